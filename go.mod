@@ -1,0 +1,3 @@
+module github.com/flashfs/flashfs
+
+go 1.26.0
