@@ -1,0 +1,84 @@
+// Flashfs mounts, inspects and programs SPI NOR flash chips and images of them.
+//
+// Each command has a file of its own. Commands return errors; only this file prints them and exits.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+)
+
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// An exitError ends the program with a code of the command's choosing.
+type exitError struct {
+	code int
+	err  error // nil if the command has already said all there is to say
+}
+
+func (e exitError) Error() string {
+	if e.err == nil {
+		return fmt.Sprintf("exit status %d", e.code)
+	}
+	return e.err.Error()
+}
+
+func (e exitError) Unwrap() error { return e.err }
+
+// usageErrorf reports a command line that makes no sense, where flag parsing alone cannot tell.
+func usageErrorf(format string, args ...any) error {
+	return exitError{exitUsage, fmt.Errorf(format, args...)}
+}
+
+func main() {
+	os.Exit(run(os.Args[1:]))
+}
+
+func run(args []string) int {
+	root := newRootCommand()
+	root.SetArgs(args)
+
+	// Cobra does not mark its own errors, so whatever fails before a command starts is usage.
+	started := false
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+		started = err == nil
+		return err
+	}
+	cmd, err := root.ExecuteC()
+	if err == nil {
+		return 0
+	}
+
+	exit := exitError{exitFailure, err}
+	if !errors.As(err, &exit) && !started {
+		exit.code = exitUsage
+	}
+	if exit.err == nil {
+		return exit.code
+	}
+	message := err.Error()
+	if !started {
+		message += fmt.Sprintf(" (see '%s --help')", cmd.CommandPath())
+	}
+	notef(cmd, "%s", message)
+	return exit.code
+}
+
+// notef tells the user something that is not the command's data.
+func notef(cmd *cobra.Command, format string, args ...any) {
+	lines := strings.Split(fmt.Sprintf(format, args...), "\n")
+	for i, line := range lines {
+		lines[i] = report.Printable(line)
+	}
+	fmt.Fprintln(cmd.ErrOrStderr(), "flashfs:", strings.Join(lines, "\n"))
+}

@@ -1,0 +1,88 @@
+package main
+
+import (
+	"fmt"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+func newRootCommand() *cobra.Command {
+	cobra.EnableCommandSorting = false
+	root := &cobra.Command{
+		Use:   "flashfs",
+		Short: "Mount, inspect and program SPI NOR flash chips and their images",
+		Long: `Mount, inspect and program SPI NOR flash chips and their images.
+
+A TARGET is one of:
+  FILE                          an image: the chip's array, byte for byte
+  /dev/spidevX.Y                a chip on one of this machine's SPI buses
+  /dev/mtdN                     a chip that the kernel already drives
+  serprog:HOST:PORT             a serprog programmer on the network
+  serprog:/dev/ttyACM0[:BAUD]   a serprog programmer on a serial port
+
+The exit code is 0 for success, 1 for failure and 2 for a wrong command line,
+unless a command's help says otherwise.`,
+		Example: `  flashfs mount --create SST26VF016B chip.img mnt
+  flashfs unmount mnt
+  flashfs chip probe /dev/spidev0.0`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	return withSubcommands(root)// Volumes.
+
+	// Files.
+
+	// Examining.
+
+	// Chips.
+
+}
+
+// withSubcommands makes parent a command that only chooses among children.
+func withSubcommands(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
+	parent.AddCommand(children...)
+	parent.SuggestionsMinimumDistance = 2
+	parent.Args = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return nil
+		}
+		if nearest := cmd.SuggestionsFor(args[0]); len(nearest) > 0 {
+			return fmt.Errorf("unknown command %q; did you mean %s?", args[0], strings.Join(nearest, " or "))
+		}
+		return fmt.Errorf("unknown command %q", args[0])
+	}
+	parent.RunE = func(cmd *cobra.Command, _ []string) error {
+		cmd.SetOut(cmd.ErrOrStderr())
+		return exitError{exitUsage, cmd.Help()}
+	}
+	return parent
+}
+
+// argsFromUse accepts the arguments that the command's Use line names, and names those that are
+// missing. In "ls TARGET [PATH]" PATH is optional, and in "rm TARGET PATH..." it may repeat.
+func argsFromUse(cmd *cobra.Command, args []string) error {
+	names := strings.Fields(cmd.Use)[1:]
+	var missing []string
+	for _, name := range names[min(len(args), len(names)):] {
+		if !strings.HasPrefix(name, "[") {
+			missing = append(missing, strings.TrimSuffix(name, "..."))
+		}
+	}
+	if len(missing) > 0 {
+		return fmt.Errorf("missing %s", strings.Join(missing, " and "))
+	}
+	if len(args) > len(names) && !strings.Contains(cmd.Use, "...") {
+		return fmt.Errorf("unexpected argument %q", args[len(names)])
+	}
+	return nil
+}
+
+func version() string {
+	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
+		return build.Main.Version
+	}
+	return "(unknown)"
+}
