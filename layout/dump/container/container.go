@@ -1,0 +1,144 @@
+// Package container decodes the files in which flash contents travel: Intel HEX, Motorola
+// S-records and UF2. It guesses nothing: a file either says at which address each byte belongs, or
+// is an error.
+package container
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/region"
+)
+
+// ErrCutShort is returned, together with the pieces that are there, for a file that lacks its end.
+var ErrCutShort = errors.New("cut short")
+
+// A Format is a kind of container.
+type Format string
+
+// The formats.
+const (
+	Raw      Format = "raw binary"
+	IntelHex Format = "Intel HEX"
+	SRecords Format = "S-records"
+	UF2      Format = "UF2"
+)
+
+// A Piece is bytes that belong at consecutive addresses.
+type Piece struct {
+	Address int64
+	Data    []byte
+}
+
+// Range returns the addresses that p covers.
+func (p Piece) Range() layout.Range { return layout.Span(p.Address, int64(len(p.Data))) }
+
+// A File is what a container holds.
+type File struct {
+	Format Format
+	Pieces []Piece        // in address order, with a gap between any two
+	Params []region.Param // what else it says, such as a start address
+	// Closed is true if the file marks its own end, so that what it leaves out is no loss.
+	Closed bool
+}
+
+// Range returns the addresses from the first byte of f to its last.
+func (f File) Range() layout.Range {
+	if len(f.Pieces) == 0 {
+		return layout.Range{}
+	}
+	return layout.Range{Start: f.Pieces[0].Address, End: f.Pieces[len(f.Pieces)-1].Range().End}
+}
+
+// Decode tells the format of data from its contents, and decodes it. What is no container is [Raw]:
+// one piece at address 0. Text may be in UTF-16 or have a byte-order mark, and may have any line
+// ends, either letter case, blank lines, and comments that begin with #, ; or //.
+func Decode(data []byte) (File, error) {
+	var c collector
+	var err error
+	switch c.Format = detect(data); c.Format {
+	case UF2:
+		err = c.readUF2(data)
+	case IntelHex:
+		err = c.readIntelHex(plainText(data))
+	case SRecords:
+		err = c.readSRecords(plainText(data))
+	default:
+		if len(data) > 0 {
+			c.Pieces = []Piece{{0, data}}
+		}
+	}
+	if err == nil || errors.Is(err, ErrCutShort) {
+		err = cmp.Or(c.merge(), err)
+	}
+	if err == nil {
+		return c.File, nil
+	}
+	if c.Closed = false; !errors.Is(err, ErrCutShort) {
+		c.File = File{Format: c.Format}
+	}
+	return c.File, fmt.Errorf("%s: %w", c.Format, err)
+}
+
+func detect(data []byte) Format {
+	if isUF2Block(data) {
+		return UF2
+	}
+	return textFormat(data)
+}
+
+// A collector gathers a File from records, which may come in any order.
+type collector struct {
+	File
+}
+
+func (c *collector) add(address int64, data []byte) {
+	if len(data) == 0 {
+		return
+	}
+	if n := len(c.Pieces); n == 0 || c.Pieces[n-1].Range().End != address {
+		c.Pieces = append(c.Pieces, Piece{Address: address})
+	}
+	last := &c.Pieces[len(c.Pieces)-1]
+	last.Data = append(grow(last.Data, len(data)), data...)
+}
+
+// grow makes room for count more bytes by doubling, which append stops doing for large slices.
+func grow(data []byte, count int) []byte {
+	if cap(data)-len(data) >= count {
+		return data
+	}
+	return slices.Grow(data, max(count, len(data)))
+}
+
+// note keeps the first value of a parameter.
+func (c *collector) note(param region.Param) {
+	if !slices.ContainsFunc(c.Params, func(p region.Param) bool { return p.Name == param.Name }) {
+		c.Params = append(c.Params, param)
+	}
+}
+
+// merge sorts the pieces and joins those that touch. They may overlap only where they agree.
+func (c *collector) merge() error {
+	slices.SortFunc(c.Pieces, func(a, b Piece) int { return cmp.Compare(a.Address, b.Address) })
+	var merged []Piece
+	for _, piece := range c.Pieces {
+		if len(merged) == 0 || merged[len(merged)-1].Range().End < piece.Address {
+			merged = append(merged, piece)
+			continue
+		}
+		last := &merged[len(merged)-1]
+		earlier := last.Data[piece.Address-last.Address:]
+		shared := min(len(earlier), len(piece.Data))
+		if !bytes.Equal(earlier[:shared], piece.Data[:shared]) {
+			return fmt.Errorf("two records give different bytes within %v", layout.Span(piece.Address, int64(shared)))
+		}
+		last.Data = append(last.Data, piece.Data[shared:]...)
+	}
+	c.Pieces = merged
+	return nil
+}

@@ -1,0 +1,64 @@
+package container
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/flashfs/flashfs/layout/dump/region"
+)
+
+// addressBytes is the width of the address in each type of S-record. S4 is reserved.
+var addressBytes = [10]int{0: 2, 1: 2, 2: 3, 3: 4, 5: 2, 6: 3, 7: 4, 8: 3, 9: 2}
+
+type sRecordReader struct {
+	*collector
+	dataRecords int64 // since the last header or end
+	buffer      [1 + 255]byte
+}
+
+// readSRecords accepts a file with no closing record: several tools write none.
+func (c *collector) readSRecords(text []byte) error {
+	r := sRecordReader{collector: c}
+	return eachRecord(text, r.read)
+}
+
+func (r *sRecordReader) read(line []byte) error {
+	switch {
+	case line[0] != 'S' && line[0] != 's':
+		return errors.New("a record must begin with S")
+	case len(line) < 2:
+		return errShort
+	case line[1] < '0' || line[1] > '9' || line[1] == '4':
+		return fmt.Errorf("%q is not a type of record", line[:2])
+	}
+	record, err := decodeRecord(r.buffer[:], line[2:], 1, 0xFF)
+	if err != nil {
+		return err
+	}
+	kind := line[1] - '0'
+	width := addressBytes[kind]
+	if len(record) < 1+width {
+		return errors.New("the record has no room for its address")
+	}
+	address, data := bigEndian(record[1:1+width]), record[1+width:]
+	r.Closed = kind >= 5
+	switch kind {
+	case 0:
+		r.dataRecords = 0
+		if header := strings.Trim(string(data), " \x00"); header != "" {
+			r.note(region.Param{Name: "header", Value: header})
+		}
+	case 1, 2, 3:
+		r.dataRecords++
+		r.add(address, data)
+	case 5, 6:
+		if counted := r.dataRecords % (1 << (8 * width)); counted != address {
+			return fmt.Errorf("there should be %d data records before it, and there are %d", address, r.dataRecords)
+		}
+	default:
+		r.dataRecords = 0
+		r.note(startAddress(address))
+	}
+	return nil
+}
