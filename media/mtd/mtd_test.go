@@ -1,0 +1,47 @@
+package mtd
+
+import (
+	"errors"
+	"strings"
+	"syscall"
+	"testing"
+	"testing/fstest"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/flashfs/flashfs/layout"
+)
+
+func TestWhatIsNotNORIsRefusedByName(t *testing.T) {
+	for want, info := range map[string]unix.MtdInfo{
+		"is NAND":      {Type: unix.MTD_NANDFLASH, Size: 128 * layout.MiB, Erasesize: 128 * layout.KiB, Writesize: 2048},
+		"is MLC NAND":  {Type: unix.MTD_MLCNANDFLASH, Size: 128 * layout.MiB, Erasesize: layout.MiB, Writesize: 4096},
+		"is DataFlash": {Type: unix.MTD_DATAFLASH, Size: 528 * 4096, Erasesize: 528, Writesize: 528},
+		"16 bytes at":  {Type: unix.MTD_NORFLASH, Size: layout.MiB, Erasesize: 4096, Writesize: 16},
+		"erases 0 at":  {Type: unix.MTD_ROM, Size: layout.MiB, Writesize: 1},
+	} {
+		if _, err := geometryOf(info); !errors.Is(err, ErrNotNOR) || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestDeviceThatTheKernelUsesIsBusy(t *testing.T) {
+	root := fstest.MapFS{
+		"proc/mounts": {Data: []byte(
+			"/dev/mtdblock1 /overlay jffs2 rw 0 0\nmtd2 /a jffs2 rw 0 0\nmtd:data /b jffs2 rw 0 0\nmtd40 /c jffs2 rw 0 0\n")},
+		"sys/class/ubi/ubi0/mtd_num": {Data: []byte("5\n")},
+	}
+	names := map[int]string{3: "data"}
+	for number, want := range []bool{false, true, true, true, false, true} {
+		if err := checkUnused(root, number, names[number]); errors.Is(err, syscall.EBUSY) != want {
+			t.Errorf("mtd%d: %v", number, err)
+		}
+	}
+}
+
+func TestOtherDeviceIsRefused(t *testing.T) {
+	if _, err := Open("/dev/zero", true); err == nil || !strings.Contains(err.Error(), "not an MTD device") {
+		t.Errorf("got %v", err)
+	}
+}
