@@ -31,14 +31,16 @@ unless a command's help says otherwise.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	return withSubcommands(root)// Volumes.
+	return withSubcommands(root,
+		// Volumes.
 
-	// Files.
+		// Files.
 
-	// Examining.
+		// Examining.
 
-	// Chips.
-
+		// Chips.
+		newPartsCommand(),
+	)
 }
 
 // withSubcommands makes parent a command that only chooses among children.
