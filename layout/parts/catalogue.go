@@ -38,6 +38,10 @@ var (
 	oneLane     = Lanes{1, 1, 1}
 )
 
+// UnlistedSST26 describes a member of that family which is not in the catalogue, with only the
+// features that all its members have.
+func UnlistedSST26(id ID, size int64) Part { return sst26("SST26-"+id.String(), id, size, Supply{}, 0) }
+
 func sst26(name string, id ID, size int64, supply Supply, features Features) Part {
 	erase := Duration{18 * ms, 25 * ms}
 	return Part{
