@@ -1,0 +1,59 @@
+package protect_test
+
+import (
+	"errors"
+	"slices"
+	"testing"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/protect"
+)
+
+func TestRangesAreReadAsPeopleWriteThem(t *testing.T) {
+	for text, want := range map[string]string{
+		"NONE\n":                   "none",
+		"0x000000-0x01ffff\r\n":    "0x000000-0x01ffff",
+		"0X1F8000-1FFFFF, 0 - fff": "0x000000-0x000fff,0x1f8000-0x1fffff",
+		"0-fff,1000-1fff,800-8ff":  "0x000000-0x001fff",
+	} {
+		if got := ranges(t, text).String(); got != want {
+			t.Errorf("%q is %s, want %s", text, got, want)
+		}
+	}
+	for _, text := range []string{"", "0x1000", "2-1", "0-fff,", "-1-5", "0-1-2", "0-100000000", "none,0-1", "all"} {
+		if got, err := protect.ParseRanges(text); !errors.Is(err, protect.ErrInvalid) {
+			t.Errorf("%q gave %v, %v", text, got, err)
+		}
+	}
+}
+
+func TestSetOperationsAgreeWithThoseOnBits(t *testing.T) {
+	const width = 7
+	setOf := func(bits int) protect.Ranges {
+		var members []layout.Range
+		for bit := range int64(width) {
+			if bits>>bit&1 != 0 {
+				members = append(members, layout.Span(bit, 1))
+			}
+		}
+		return protect.Merge(members...)
+	}
+	for a := range 1 << width {
+		for b := range 1 << width {
+			x, y := setOf(a), setOf(b)
+			if !slices.Equal(x.Union(y), setOf(a|b)) || !slices.Equal(x.Intersect(y), setOf(a&b)) || !slices.Equal(x.Without(y), setOf(a&^b)) {
+				t.Fatalf("%v and %v: union %v, intersection %v, difference %v", x, y, x.Union(y), x.Intersect(y), x.Without(y))
+			}
+		}
+	}
+}
+
+func FuzzParseRanges(f *testing.F) {
+	f.Add("0x000000-0x01ffff,0x1f8000-0x1fffff")
+	f.Add("none")
+	f.Fuzz(func(t *testing.T, text string) {
+		if parsed, err := protect.ParseRanges(text); err == nil && !slices.Equal(ranges(t, parsed.String()), parsed) {
+			t.Errorf("%q does not survive being shown as %v", text, parsed)
+		}
+	})
+}
