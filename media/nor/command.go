@@ -1,0 +1,183 @@
+package nor
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/flashfs/flashfs/layout/parts"
+	"github.com/flashfs/flashfs/media"
+)
+
+// Opcodes that mean the same on every part that has them.
+const (
+	opWriteStatus  = 0x01
+	opProgram      = 0x02
+	opWriteDisable = 0x04
+	opReadStatus   = 0x05
+	opWriteEnable  = 0x06
+	opResume       = 0x30
+	opReadConfig   = 0x35 // or status register 2
+	opReadSFDP     = 0x5A
+	opReadID       = 0x9F
+	opWake         = 0xAB
+	opLeaveMode    = 0xFF // ends continuous read, or else SQI
+)
+
+const (
+	statusBusy    = 1 << 0
+	statusEnabled = 1 << 1
+	floating      = 0xFF // what is read while nothing drives the data line
+)
+
+// send runs commands once the chip is idle.
+func (c *Chip) send(commands ...media.Command) error {
+	if err := c.settle(); err != nil {
+		return err
+	}
+	return c.bus.Do(commands...)
+}
+
+// receive fills p by repeating command, in pieces that the bus can take, from its address on.
+func (c *Chip) receive(command media.Command, p []byte) error {
+	if err := c.settle(); err != nil {
+		return err
+	}
+	for len(p) > 0 {
+		count := len(p)
+		if c.limits.MaxRead > 0 {
+			count = min(count, c.limits.MaxRead)
+		}
+		command.In, p = p[:count], p[count:]
+		c.batch[0] = command
+		if err := c.bus.Do(c.batch[:1]...); err != nil {
+			return err
+		}
+		command.Address += uint32(count)
+	}
+	return nil
+}
+
+// register reads a register of size bytes, which has no address and so cannot be read in pieces.
+func (c *Chip) register(opcode byte, size int) ([]byte, error) {
+	value := make([]byte, size)
+	return value, c.send(media.Command{Opcode: opcode, In: value})
+}
+
+func (c *Chip) registerByte(opcode byte) (byte, error) {
+	value, err := c.register(opcode, 1)
+	return value[0], err
+}
+
+// write runs a command that needs the write enable, and waits for its end.
+func (c *Chip) write(command media.Command, busy parts.Duration) error {
+	return c.writeAfter(opWriteEnable, command, busy)
+}
+
+// writeAfter sends the enabling opcode, the command and the first poll together, so that a remote
+// bus makes one round trip of them.
+func (c *Chip) writeAfter(enable byte, command media.Command, busy parts.Duration) error {
+	if err := c.settle(); err != nil {
+		return err
+	}
+	c.batch[0] = media.Command{Opcode: enable}
+	c.batch[1] = command
+	return c.start(c.batch[:], busy)
+}
+
+// start runs commands, of which it makes the last a poll, and waits until the chip is idle.
+func (c *Chip) start(commands []media.Command, busy parts.Duration) error {
+	commands[len(commands)-1] = media.Command{Opcode: opReadStatus, In: c.status[:]}
+	c.unsettled = true
+	if err := c.bus.Do(commands...); err != nil {
+		return err
+	}
+	return c.await(busy)
+}
+
+// writeRegister is for writes that the chip may ignore, which leaves it write-enabled.
+func (c *Chip) writeRegister(enable, opcode byte, value ...byte) error {
+	err := c.writeAfter(enable, media.Command{Opcode: opcode, Out: value}, c.part.Timing.WriteStatus)
+	if err == nil && c.status[0]&statusEnabled != 0 {
+		err = c.send(media.Command{Opcode: opWriteDisable})
+	}
+	return err
+}
+
+// poll reads the status into c.status. It is the one command that a busy chip takes.
+func (c *Chip) poll() error {
+	c.batch[0] = media.Command{Opcode: opReadStatus, In: c.status[:]}
+	return c.bus.Do(c.batch[:1]...)
+}
+
+func (c *Chip) busy() bool { return c.status[0]&statusBusy != 0 }
+
+// await polls until the chip is idle, given a status that has just been read. It first waits for the
+// typical time, so that one more poll is usually the last.
+func (c *Chip) await(busy parts.Duration) error {
+	if c.busy() {
+		c.bus.Wait(busy.Typical)
+		if err := c.poll(); err != nil {
+			return err
+		}
+	}
+	if c.busy() {
+		if err := c.awaitLate(busy); err != nil {
+			return err
+		}
+	}
+	c.unsettled = false
+	return nil
+}
+
+// awaitLate backs off until twice the longest time has passed. Time is counted as it is handed to
+// the bus, for a model has a clock of its own.
+func (c *Chip) awaitLate(busy parts.Duration) error {
+	const slack, slowBus = 20 * time.Millisecond, time.Second
+	limit := 2*busy.Max + slack
+	began := time.Now()
+	step := max(busy.Typical/16, 5*time.Microsecond)
+	for waited := busy.Typical; c.busy(); step += step / 2 {
+		if waited >= limit {
+			return c.stuck(limit)
+		}
+		step = min(step, limit/32)
+		if time.Since(began) > limit+slowBus {
+			step = limit - waited // the polls themselves take long, so make this one the last
+		}
+		c.bus.Wait(step)
+		waited += step
+		if err := c.poll(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Chip) stuck(after time.Duration) error {
+	if c.status[0] == floating {
+		return fmt.Errorf("%w: its status reads as ff, so it has probably lost its power or a wire", ErrTimeout)
+	}
+	return fmt.Errorf("%w (status %02x after %v): check its supply, and power-cycle it", ErrTimeout, c.status[0], after)
+}
+
+// settle makes sure that a write which failed or timed out is over, before anything else is sent.
+func (c *Chip) settle() error {
+	if !c.unsettled && !c.inAAI {
+		return nil
+	}
+	return c.finishWrite()
+}
+
+func (c *Chip) finishWrite() error {
+	if err := c.poll(); err != nil {
+		return err
+	}
+	// Waiting out a whole erase again would make each call on a dead chip take seconds.
+	if err := c.await(c.part.Timing.Program); err != nil {
+		return err
+	}
+	if c.inAAI {
+		return c.leaveAAI()
+	}
+	return nil
+}

@@ -1,0 +1,147 @@
+package nor
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/parts"
+	"github.com/flashfs/flashfs/layout/sfdp"
+)
+
+// identify sets c.part. It returns the size that the chip has at least, by all that it says.
+func (c *Chip) identify(id parts.ID, named *parts.Part) (proven int64, err error) {
+	part, listed := parts.ByID(id)
+	var givenSize int64
+	switch {
+	case named == nil:
+	case named.ID == id:
+		part, listed = *named, true
+	case named.ID == 0:
+		givenSize = named.Geometry.Size
+	default:
+		return 0, fmt.Errorf("%w: the chip has ID %v (%s), and the %s has %v; leave out --part",
+			ErrWrongPart, id, cmp.Or(part.Name, "not in the catalogue"), named.Name, named.ID)
+	}
+	if !listed {
+		return c.identifyUnlisted(id, givenSize)
+	}
+	if givenSize != 0 && givenSize != part.Geometry.Size {
+		return 0, fmt.Errorf("%w: the chip is the %s (ID %v), which has %s and not %s; leave out --part",
+			ErrWrongPart, part.Name, id, layout.FormatSize(part.Geometry.Size), layout.FormatSize(givenSize))
+	}
+	c.part = part
+	return part.Geometry.Size, nil
+}
+
+func (c *Chip) identifyUnlisted(id parts.ID, givenSize int64) (proven int64, err error) {
+	table, err := c.readTable()
+	if err != nil && !errors.Is(err, sfdp.ErrAbsent) && !errors.Is(err, sfdp.ErrMalformed) {
+		return 0, err
+	}
+	if err != nil {
+		return c.identifyPlain(id, givenSize, err)
+	}
+	idSize := cmp.Or(sizeInID(id), table.Size)
+	proven = min(idSize, table.Size)
+	size := cmp.Or(givenSize, proven)
+	switch {
+	case idSize != table.Size:
+		c.warnf("the chip's ID %v stands for %s, but its SFDP table says %s; using %s (--part sets the size)",
+			id, layout.FormatSize(idSize), layout.FormatSize(table.Size), layout.FormatSize(size))
+	case size > proven && sizeInID(id) != 0:
+		return 0, fmt.Errorf("%w: both the ID %v and the SFDP table say that the chip has %s, so %s would wrap around",
+			ErrWrongPart, id, layout.FormatSize(proven), layout.FormatSize(size))
+	case size > proven:
+		c.warnf("the chip's SFDP table says %s: if that is true, addresses above it wrap around", layout.FormatSize(proven))
+	}
+	// There is no way around a sector map that cannot be followed: plain erases would hit other bytes.
+	if c.part, err = table.Part(id, size); err != nil {
+		return 0, fmt.Errorf("%w with ID %v: %w", ErrUnknownChip, id, err)
+	}
+	return proven, nil
+}
+
+func (c *Chip) identifyPlain(id parts.ID, givenSize int64, noTable error) (proven int64, err error) {
+	if givenSize == 0 {
+		example := strings.ReplaceAll(layout.FormatSize(cmp.Or(sizeInID(id), 16*layout.MiB)), " ", "")
+		return 0, fmt.Errorf("%w with ID %v: %w; if it takes the usual commands, give its size, as in --part %s",
+			ErrUnknownChip, id, noTable, example)
+	}
+	if c.part, err = parts.Plain(givenSize); err != nil {
+		return 0, err
+	}
+	c.part.ID = id
+	if errors.Is(noTable, sfdp.ErrMalformed) {
+		c.part.Features |= parts.SFDP
+	}
+	proven = cmp.Or(sizeInID(id), givenSize)
+	if proven < givenSize {
+		c.warnf("the chip's ID %v stands for %s: if that is true, addresses above it wrap around", id, layout.FormatSize(proven))
+	}
+	return proven, nil
+}
+
+func (c *Chip) readTable() (*sfdp.Table, error) {
+	data, err := c.readSFDP()
+	if err != nil {
+		return nil, err
+	}
+	return sfdp.Parse(data)
+}
+
+// sizeInID returns the size that most makers put in the last byte of the ID, or 0.
+func sizeInID(id parts.ID) int64 {
+	const sst, atmel, spansion, macronix = 0xBF, 0x1F, 0x01, 0xC2
+	maker, kind, code := id.Manufacturer(), byte(id>>8), byte(id)
+	switch {
+	case maker == sst, maker == atmel, maker == spansion && kind == 0x02 && code < 0x19:
+		return 0 // these number their parts in other ways
+	case code >= 0x10 && code <= 0x1C:
+		return 1 << code
+	case code >= 0x20 && code <= 0x22: // counted on from 19h as if in decimal
+		return 1 << (code - 6)
+	case maker == macronix && code >= 0x32 && code <= 0x3C:
+		return 1 << (code - 0x20)
+	default:
+		return 0
+	}
+}
+
+// checkNoWrap refuses a size above the proven one if the array is seen to repeat itself there. On a
+// blank chip nothing can be seen.
+func (c *Chip) checkNoWrap(proven int64) error {
+	const samples, sampleSize = 16, 64
+	low, high := make([]byte, sampleSize), make([]byte, sampleSize)
+	for size := proven; size < c.part.Geometry.Size; size *= 2 {
+		repeats, blank := true, true
+		span := min(size, c.part.Geometry.Size-size)
+		for address := int64(0); address < span && repeats; address += span / samples {
+			if err := errors.Join(c.Read(address, low), c.Read(size+address, high)); err != nil {
+				return err
+			}
+			repeats, blank = bytes.Equal(low, high), blank && uniform(low)
+		}
+		if repeats && !blank {
+			return fmt.Errorf("%w: the chip's contents repeat after %s, so it does not have %s",
+				ErrWrongPart, layout.FormatSize(size), layout.FormatSize(c.part.Geometry.Size))
+		}
+	}
+	return nil
+}
+
+func uniform(p []byte) bool { return bytes.Count(p, p[:1]) == len(p) }
+
+// warnOfLocks is all that is done about the locks of an unknown chip, whose registers are not written.
+func (c *Chip) warnOfLocks() error {
+	const usualLockBits = 0x1C
+	status, err := c.registerByte(opReadStatus)
+	if err == nil && status&usualLockBits != 0 {
+		c.warnf("the status register (%02x) has block protection bits set, so writes may be ignored; "+
+			"flashfs changes no register of a chip that it does not know", status)
+	}
+	return err
+}

@@ -1,0 +1,105 @@
+package nor
+
+import (
+	"fmt"
+
+	"github.com/flashfs/flashfs/media"
+	"github.com/flashfs/flashfs/protect"
+)
+
+const statusPinArmed = 1 << 7 // SRP, or BPL
+
+var sst25 = family{
+	registers: []registerLayout{
+		{"status", opReadStatus, []fieldLayout{{"BUSY", 0, 1}, {"WEL", 1, 1}, {"BP", 2, 3}, {"AAI", 6, 1}, {"BPL", 7, 1}}},
+	},
+	locks: statusLocks{enable: opWriteEnable, writable: []byte{0x9C}},
+}
+
+// statusLocks drives lock bits that lie in one or two status registers.
+type statusLocks struct {
+	enable   byte   // the opcode after which a write is volatile
+	writable []byte // the bits of each register that may be written as 1
+}
+
+func (s statusLocks) read(c *Chip) ([]byte, error) {
+	value := make([]byte, len(s.writable))
+	commands := make([]media.Command, len(value))
+	for i, opcode := range []byte{opReadStatus, opReadConfig}[:len(value)] {
+		commands[i] = media.Command{Opcode: opcode, In: value[i : i+1]}
+	}
+	return value, c.send(commands...)
+}
+
+// update gives the bits in mask those of value. Registers past the end of mask stay as they are.
+func (s statusLocks) update(c *Chip, mask, value []byte) error {
+	registers, err := s.read(c)
+	if err != nil {
+		return err
+	}
+	for i := range registers {
+		if i < len(mask) {
+			registers[i] = registers[i]&^mask[i] | value[i]&mask[i]
+		}
+		registers[i] &= s.writable[i]
+	}
+	return c.writeRegister(s.enable, opWriteStatus, registers...)
+}
+
+func (s statusLocks) state(c *Chip) (protect.State, error) {
+	registers, err := s.read(c)
+	state := protect.State{Status: registers[:1], Locks: registers}
+	if len(registers) > 1 {
+		state.Config = registers[1:]
+	}
+	return state, err
+}
+
+func (s statusLocks) write(c *Chip, locks protect.Register) error {
+	return s.update(c, protect.SchemeOf(c.part).Mask(), locks)
+}
+
+func (s statusLocks) frozen(c *Chip) (protect.Freeze, error) {
+	state, err := c.Protection()
+	if err != nil || state.Status[0]&statusPinArmed == 0 {
+		return protect.NotFrozen, err
+	}
+	holds, err := s.tryDisarming(c)
+	if err != nil || holds {
+		return protect.ByPin, err
+	}
+	return protect.NotFrozen, s.arm(c)
+}
+
+func (s statusLocks) lockDown(c *Chip) error {
+	wasArmed, err := c.isSet(registerBits{opReadStatus, statusPinArmed})
+	if err != nil {
+		return err
+	}
+	if !wasArmed {
+		if err := s.arm(c); err != nil {
+			return err
+		}
+	}
+	if holds, err := s.tryDisarming(c); err != nil || holds {
+		return err
+	}
+	if wasArmed {
+		if err := s.arm(c); err != nil {
+			return err
+		}
+	}
+	return fmt.Errorf("%w: the %s freezes its locks only while its WP# pin is low, and it is not", protect.ErrUnsupported, c.part.Name)
+}
+
+func (s statusLocks) arm(c *Chip) error {
+	return s.update(c, []byte{statusPinArmed}, []byte{statusPinArmed})
+}
+
+// tryDisarming reports whether WP# kept the bit that arms it from being cleared.
+func (s statusLocks) tryDisarming(c *Chip) (holds bool, err error) {
+	if err := s.update(c, []byte{statusPinArmed}, []byte{0}); err != nil {
+		return false, err
+	}
+	return c.isSet(registerBits{opReadStatus, statusPinArmed})
+}
