@@ -70,6 +70,7 @@ func otpBytes(part parts.Part) int64 {
 
 // keep follows a command that changed c.kept.
 func (c *Chip) keep(times parts.Duration) {
-	c.check(c.array.Keep(c.NonVolatile()))
-	c.begin(writingOther, layout.Range{}, c.pick(times))
+	if c.check(c.array.Keep(c.NonVolatile())) {
+		c.begin(writingOther, layout.Range{}, c.pick(times))
+	}
 }

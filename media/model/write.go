@@ -46,7 +46,9 @@ func (c *Chip) program(address int64, data []byte) bool {
 	if !c.mayWrite(write.Range, programming) || !c.survives(write) {
 		return false
 	}
-	c.programCells(write)
+	if c.programCells(write); c.failure != nil {
+		return false
+	}
 	duration := c.pick(c.part.Timing.ProgramTime(len(data)))
 	c.stats.Program.add(int64(len(data)), c.timeOf(c.request.clocks)+duration)
 	c.begin(programming, write.Range, duration)
@@ -99,7 +101,9 @@ func (c *Chip) erase(kind operationKind, r layout.Range, times parts.Duration) {
 	if !c.mayWrite(r, kind) || !c.survives(Write{Range: r}) {
 		return
 	}
-	c.eraseCells(r)
+	if c.eraseCells(r); c.failure != nil {
+		return
+	}
 	c.stats.Erase.add(r.Size(), c.pick(times))
 	c.begin(kind, r, c.pick(times))
 }

@@ -1,0 +1,159 @@
+// Package image puts a file behind the chip model. The file is the chip's array, byte for byte, so
+// a dump is an image and a programmer can write one to a chip.
+//
+// What a chip keeps outside its array is in a small side file, named as the image with ".chip"
+// added. An image opens without it.
+package image
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/parts"
+	"github.com/flashfs/flashfs/media"
+	"github.com/flashfs/flashfs/media/model"
+)
+
+var (
+	// ErrNotImage is returned for a directory, a device, or a file of a size that no chip has.
+	ErrNotImage = errors.New("not a flash image")
+	// ErrOtherPart is returned when the image cannot be the part that the caller named.
+	ErrOtherPart = errors.New("an image of another part")
+	// ErrInUse is returned for an image that is open for writing, and for writing to one that is open.
+	ErrInUse = errors.New("in use")
+	// ErrReadOnly is returned from a command that would change an image opened read-only.
+	ErrReadOnly = errors.New("the image is open read-only")
+)
+
+// Options say how to open an image.
+type Options struct {
+	// Part is the type of the chip. If it has no name, the side file tells, or else the size.
+	Part     parts.Part
+	ReadOnly bool
+	// Model describes the bus. Its Array and NonVolatile are not used.
+	Model model.Options
+}
+
+// An Image is a chip whose array is a file. Each program and erase is in the file when its command
+// returns, and on the disk after Sync.
+type Image struct {
+	*model.Chip
+	array *array
+}
+
+var _ media.Bus = (*Image)(nil)
+
+// Create makes a blank image of part and opens it for writing. The file appears whole or not at
+// all. If path exists, the error is [fs.ErrExist].
+func Create(path string, part parts.Part) (*Image, error) {
+	file, err := createBlank(path, part.Geometry.Size)
+	if err != nil {
+		return nil, fmt.Errorf("cannot create %s: %w", path, cause(err))
+	}
+	uniqueID := make([]byte, part.OTP.UniqueIDBytes)
+	rand.Read(uniqueID)
+	a := &array{file: file, path: path, part: part, sidePath: sidePath(path), hasSide: true}
+	img := a.attach(model.Options{}, model.NonVolatile{UniqueID: uniqueID})
+	if err := a.saveSide(img.NonVolatile()); err != nil {
+		return nil, errors.Join(err, os.Remove(path), file.Close())
+	}
+	return img, nil
+}
+
+// Open opens an image. Any number may read one at once, or one may write it.
+func Open(path string, options Options) (*Image, error) {
+	file, size, err := openLocked(path, options.ReadOnly)
+	if err != nil {
+		return nil, err
+	}
+	a := &array{file: file, path: path, sidePath: sidePath(path), readOnly: options.ReadOnly}
+	state, err := a.identify(size, options.Part)
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return a.attach(options.Model, state), nil
+}
+
+// Remove deletes an image and its side file.
+func Remove(path string) error {
+	if err := os.Remove(path + sideSuffix); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return os.Remove(path)
+}
+
+func (a *array) attach(options model.Options, state model.NonVolatile) *Image {
+	options.Array, options.NonVolatile = a, state
+	chip := model.New(a.part, options)
+	a.state = chip.NonVolatile
+	return &Image{chip, a}
+}
+
+// identify settles the part, and returns what the side file knows of this chip.
+func (a *array) identify(size int64, named parts.Part) (model.NonVolatile, error) {
+	unknown := model.NonVolatile{Programmed: true}
+	guessed, err := parts.BySize(size)
+	if named.Name != "" && named.Geometry.Size != size {
+		return unknown, fmt.Errorf("%s is cut short or %w: it has %d bytes, and %s has %d",
+			a.path, ErrOtherPart, size, named.Name, named.Geometry.Size)
+	}
+	if named.Name == "" && err != nil {
+		return unknown, fmt.Errorf("%s is cut short or %w: %w", a.path, ErrNotImage, err)
+	}
+	side, recorded, found := readSide(a.sidePath, size)
+	switch {
+	case named.Name != "":
+		a.part, a.hasSide = named, true
+	case found:
+		a.part, a.hasSide = recorded, true
+	default:
+		a.part = guessed
+	}
+	if !found {
+		return unknown, nil
+	}
+	state, current, err := a.stillTrue(side)
+	if err != nil || recorded.ID == a.part.ID {
+		return state, err
+	}
+	if current {
+		return unknown, fmt.Errorf("%s is %w, %s: leave out the part, or delete %s to make it a %s",
+			a.path, ErrOtherPart, recorded.Name, a.sidePath, named.Name)
+	}
+	return unknown, nil
+}
+
+// Guessed reports whether only the size of the file spoke for the part.
+func (img *Image) Guessed() bool { return !img.array.hasSide }
+
+// Close makes the image durable, brings the side file up to date, and lets others open it.
+func (img *Image) Close() error {
+	a := img.array
+	if a.closed {
+		return nil
+	}
+	a.closed = true
+	err := a.Sync()
+	if err == nil && a.changing {
+		a.changing = false
+		a.saveCounts()
+	}
+	return errors.Join(err, a.file.Close())
+}
+
+func (a *array) whole() layout.Range { return a.part.Geometry.Whole() }
+
+// cause strips the operation and the path from err, for a message that names the image itself.
+func cause(err error) error {
+	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathError.Err
+	}
+	if linkError, ok := errors.AsType[*os.LinkError](err); ok {
+		return linkError.Err
+	}
+	return err
+}
