@@ -111,17 +111,19 @@ func (c *Chip) poll() error {
 
 func (c *Chip) busy() bool { return c.status[0]&statusBusy != 0 }
 
-// await polls until the chip is idle, given a status that has just been read. It first waits for the
-// typical time, so that one more poll is usually the last.
+// await polls until the chip is idle, given a status that has just been read. A program gets its
+// typical time first, so that one more poll is usually the last.
 func (c *Chip) await(busy parts.Duration) error {
+	const longestFirstWait = 1100 * time.Microsecond
+	waited := min(busy.Typical, longestFirstWait)
 	if c.busy() {
-		c.bus.Wait(busy.Typical)
+		c.bus.Wait(waited)
 		if err := c.poll(); err != nil {
 			return err
 		}
 	}
 	if c.busy() {
-		if err := c.awaitLate(busy); err != nil {
+		if err := c.backOff(busy, waited); err != nil {
 			return err
 		}
 	}
@@ -129,20 +131,23 @@ func (c *Chip) await(busy parts.Duration) error {
 	return nil
 }
 
-// awaitLate backs off until twice the longest time has passed. Time is counted as it is handed to
-// the bus, for a model has a clock of its own.
-func (c *Chip) awaitLate(busy parts.Duration) error {
+// backOff doubles the wait up to the typical time, and then polls ever less often until well past
+// the longest. Time is counted as it is handed to the bus, for a model has a clock of its own.
+func (c *Chip) backOff(busy parts.Duration, waited time.Duration) error {
 	const slack, slowBus = 20 * time.Millisecond, time.Second
-	limit := 2*busy.Max + slack
+	limit := busy.Max + busy.Max/2 + slack
 	began := time.Now()
-	step := max(busy.Typical/16, 5*time.Microsecond)
-	for waited := busy.Typical; c.busy(); step += step / 2 {
-		if waited >= limit {
+	for c.busy() {
+		var step time.Duration
+		switch {
+		case waited >= limit:
 			return c.stuck(limit)
-		}
-		step = min(step, limit/32)
-		if time.Since(began) > limit+slowBus {
+		case time.Since(began) > limit+slowBus:
 			step = limit - waited // the polls themselves take long, so make this one the last
+		case waited < busy.Typical:
+			step = min(waited, busy.Typical-waited)
+		default:
+			step = min(max(waited/8, 10*time.Microsecond), limit-waited)
 		}
 		c.bus.Wait(step)
 		waited += step

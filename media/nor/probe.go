@@ -17,14 +17,13 @@ var leftBusy = parts.Duration{Typical: time.Millisecond, Max: 2 * time.Second}
 // probe returns the ID of the chip, which may first need waking.
 func (c *Chip) probe() (parts.ID, error) {
 	// A chip that is busy in SQI mode cannot be told from none at all, until its erase is over.
-	const attempts, pause = 4, 20 * time.Millisecond
+	const attempts, pause = 5, 20 * time.Millisecond
 	for attempt := 1; ; attempt++ {
 		if err := c.wake(); err != nil {
 			return 0, err
 		}
-		id, err := c.readID()
-		if !errors.Is(err, ErrNoAnswer) || c.status[0] != floating || attempt == attempts {
-			return id, err
+		if c.status[0] != floating || attempt == attempts {
+			return c.readID()
 		}
 		c.bus.Wait(pause)
 	}
