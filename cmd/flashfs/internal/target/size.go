@@ -1,6 +1,7 @@
 package target
 
 import (
+	"errors"
 	"strconv"
 
 	"github.com/flashfs/flashfs/layout"
@@ -30,3 +31,13 @@ func (s *Size) String() string {
 
 // Type implements pflag.Value.
 func (*Size) Type() string { return "SIZE" }
+
+// nonZero keeps "--size $((end - start))" from meaning the whole chip when the two are equal.
+type nonZero struct{ *Size }
+
+func (s nonZero) Set(text string) error {
+	if err := s.Size.Set(text); err != nil || *s.Size != 0 {
+		return err
+	}
+	return errors.New("a window cannot be empty")
+}

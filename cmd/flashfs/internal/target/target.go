@@ -1,0 +1,212 @@
+package target
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/parts"
+	"github.com/flashfs/flashfs/media"
+	"github.com/flashfs/flashfs/media/image"
+	"github.com/flashfs/flashfs/media/model"
+	"github.com/flashfs/flashfs/media/mtd"
+	"github.com/flashfs/flashfs/media/nor"
+	"github.com/flashfs/flashfs/media/serprog"
+	"github.com/flashfs/flashfs/media/spidev"
+	"github.com/flashfs/flashfs/protect"
+)
+
+// defaultClockHz is slow enough for every part, and for jumper wires.
+const defaultClockHz = 10 * megahertz
+
+// A Mode is what a target is opened for.
+type Mode int
+
+// The modes.
+const (
+	ReadOnly  Mode = iota
+	ReadWrite      // a volume that exists
+	Create         // overwriting the window; a missing image is made, blank, as Flags.Part
+)
+
+// A Target is an open image or chip.
+type Target struct {
+	Name   string
+	Device media.Device
+	Window layout.Range
+	Guard  *protect.Guard // holds the window unlocked; nil after Connect, until Unlock
+
+	Bus   media.Bus   // nil behind MTD
+	Chip  *nor.Chip   // nil behind MTD
+	Model *model.Chip // nil unless the target is an image
+	// Created is true if the image did not exist before.
+	Created bool
+
+	mode    Mode
+	closers []func() error // in the order of opening
+}
+
+// Open opens a target and its window, which must be whole sectors, and which is unlocked unless the
+// mode is ReadOnly. A failure leaves an image as it was, or missing.
+func Open(name string, flags Flags, mode Mode) (*Target, error) {
+	t, err := Connect(name, flags, mode)
+	if err != nil {
+		return nil, err
+	}
+	if err := t.Unlock(t.Window); err != nil {
+		return nil, t.Abandon(err)
+	}
+	return t, nil
+}
+
+// Connect opens a target but unlocks nothing, and takes any window that lies on the chip.
+func Connect(name string, flags Flags, mode Mode) (*Target, error) {
+	t := &Target{Name: name, mode: mode}
+	err := t.connect(flags)
+	if err == nil {
+		t.Window, err = flags.Window(t.Device.Geometry().Size)
+	}
+	if err != nil {
+		return nil, t.Abandon(err)
+	}
+	return t, nil
+}
+
+func (t *Target) connect(flags Flags) error {
+	part, err := flags.part()
+	if err != nil {
+		return err
+	}
+	clockHz := int64(cmp.Or(flags.Speed, defaultClockHz))
+	switch kindOf(t.Name) {
+	case imageFile:
+		return t.connectImage(part)
+	case mtdNode:
+		return t.connectMTD(part)
+	case mtdBlockNode:
+		return fmt.Errorf("%s hides the flash behind a cache: use its character device, /dev/mtdN", t.Name)
+	case spidevNode:
+		t.Bus, err = spidev.Open(t.Name, clockHz)
+	case serprogProgrammer:
+		t.Bus, err = serprog.Open(strings.TrimPrefix(t.Name, SerprogPrefix), serprog.Options{ClockHz: clockHz})
+	default:
+		return fmt.Errorf("%s is neither a file, spidev nor MTD; for a serial programmer write %s%[1]s", t.Name, SerprogPrefix)
+	}
+	if err != nil {
+		return err
+	}
+	t.closers = append(t.closers, t.Bus.Close)
+	return t.drive(part)
+}
+
+// drive puts the driver on the bus.
+func (t *Target) drive(part *parts.Part) error {
+	chip, err := nor.Open(t.Bus, nor.Options{Part: part, ReadOnly: t.mode == ReadOnly})
+	if err != nil {
+		return fmt.Errorf("%s: %w", t.Name, err)
+	}
+	t.Chip, t.Device = chip, chip
+	t.closers = append(t.closers, chip.Close)
+	return nil
+}
+
+func (t *Target) connectMTD(part *parts.Part) error {
+	device, err := mtd.Open(t.Name, t.mode == ReadOnly)
+	if err != nil {
+		return err
+	}
+	t.Device = device
+	t.closers = append(t.closers, device.Close)
+	if part == nil {
+		return nil
+	}
+	// A partition tells neither its chip's ID nor its size, so only a part that is too small is wrong.
+	id := device.Identity().JEDECID
+	if id != "" && part.ID != 0 && !strings.HasPrefix(id, part.ID.String()) || part.Geometry.Size < device.Geometry().Size {
+		return fmt.Errorf("%s: %w: the kernel drives a device of %s that is no %s; leave out --part",
+			t.Name, nor.ErrWrongPart, layout.FormatSize(device.Geometry().Size), part.Name)
+	}
+	return nil
+}
+
+// Unlock makes window, which must be whole sectors, the target's window and puts a guard on it. In
+// ReadOnly mode the guard unlocks nothing. It may be called once, after Connect.
+func (t *Target) Unlock(window layout.Range) error {
+	if _, err := t.Device.Geometry().PlanErase(window); err != nil {
+		return fmt.Errorf("the window %w; change --offset or --size", err)
+	}
+	var chip protect.Chip
+	if t.Chip != nil {
+		chip = t.Chip
+	}
+	if device, ok := t.Device.(*mtd.Device); ok && t.mode != ReadOnly {
+		if sector, locked := device.FirstLocked(window); locked {
+			return fmt.Errorf("%s is write-locked at %v: unlock it with flash_unlock", t.Name, sector)
+		}
+	}
+	mode := map[Mode]protect.Mode{ReadOnly: protect.ReadOnly, ReadWrite: protect.ReadWrite, Create: protect.Overwrite}[t.mode]
+	guard, err := protect.Open(chip, window, mode)
+	if err != nil {
+		return fmt.Errorf("%s: %w", t.Name, err)
+	}
+	t.Window, t.Guard = window, guard
+	t.closers = append(t.closers, guard.Close)
+	return nil
+}
+
+// ReadLocked returns what of the whole chip reads as zeros now, whatever it holds.
+func (t *Target) ReadLocked() (protect.Ranges, error) {
+	if t.Chip == nil {
+		return nil, nil
+	}
+	locks, err := t.Chip.Locks()
+	return locks.Read, err
+}
+
+// Warnings returns what the driver and the guard have to tell the user.
+func (t *Target) Warnings() []string {
+	var warnings []string
+	if t.Chip != nil {
+		warnings = append(warnings, t.Chip.Warnings()...)
+	}
+	if t.Guard != nil {
+		warnings = append(warnings, t.Guard.Warnings()...)
+	}
+	return warnings
+}
+
+// Close puts the locks back and releases the target. It goes on past a failure, and returns the
+// first. A second call does nothing.
+func (t *Target) Close() error {
+	var first error
+	for _, closer := range slices.Backward(t.closers) {
+		first = cmp.Or(first, closer())
+	}
+	t.closers = nil
+	if first != nil {
+		return fmt.Errorf("closing %s: %w", t.Name, first)
+	}
+	return nil
+}
+
+// Abandon closes the target after the work on it has failed with cause, which it returns. An image
+// that was Created is removed again.
+func (t *Target) Abandon(cause error) error {
+	_ = t.Close() // It would mostly repeat the cause.
+	if t.Created {
+		t.Created = false
+		return errors.Join(cause, image.Remove(t.Name))
+	}
+	return cause
+}
+
+// Finish ends the work on a target: with Close if err is nil, and else with Abandon.
+func (t *Target) Finish(err error) error {
+	if err != nil {
+		return t.Abandon(err)
+	}
+	return t.Close()
+}
