@@ -35,7 +35,7 @@ func buildAndTest(m *testing.M) (code int, err error) {
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 	binary = filepath.Join(dir, "flashfs")
-	if err := errors.Join(os.Chmod(dir, 0o755), build(binary)); err != nil {
+	if err := errors.Join(os.Chmod(dir, 0o755), build(binary), os.Setenv("FLASHFS_STRICT", "1")); err != nil {
 		return 0, err
 	}
 	return m.Run(), nil

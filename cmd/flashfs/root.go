@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 )
 
 func newRootCommand() *cobra.Command {
@@ -31,7 +33,7 @@ unless a command's help says otherwise.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	return withSubcommands(root,
+	withSubcommands(root,
 		// Volumes.
 
 		// Files.
@@ -40,7 +42,24 @@ unless a command's help says otherwise.`,
 
 		// Chips.
 		newPartsCommand(),
+		newChipCommand(),
+		newServeCommand(),
 	)
+	completePartNames(root)
+	return root
+}
+
+// completePartNames lets a shell complete every flag, of cmd and below, that takes a part's name.
+func completePartNames(cmd *cobra.Command) {
+	for _, flag := range []string{"part", "create"} {
+		// It fails only where the command lacks the flag.
+		_ = cmd.RegisterFlagCompletionFunc(flag, func(_ *cobra.Command, _ []string, prefix string) ([]string, cobra.ShellCompDirective) {
+			return target.PartNames(prefix), cobra.ShellCompDirectiveNoFileComp
+		})
+	}
+	for _, child := range cmd.Commands() {
+		completePartNames(child)
+	}
 }
 
 // withSubcommands makes parent a command that only chooses among children.

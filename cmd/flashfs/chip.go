@@ -1,0 +1,75 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/protect"
+)
+
+func newChipCommand() *cobra.Command {
+	return withSubcommands(&cobra.Command{
+		Use:   "chip",
+		Short: "Probe, read, write and erase a chip's raw contents",
+		Example: `  flashfs chip probe /dev/spidev0.0
+  flashfs chip read serprog:/dev/ttyACM0 dump.bin`,
+	}, newChipProbeCommand(), newChipReadCommand(), newChipWriteCommand(), newChipEraseCommand(), newChipOTPCommand())
+}
+
+// onChip runs work on a target of which nothing is unlocked yet, and then tells of any warnings.
+func onChip(cmd *cobra.Command, name string, flags target.Flags, mode target.Mode, work func(*target.Target) error) error {
+	t, err := target.Connect(name, flags, mode)
+	if err != nil {
+		return err
+	}
+	err = work(t)
+	for _, warning := range t.Warnings() {
+		notef(cmd, "warning: %s", warning)
+	}
+	return t.Finish(err)
+}
+
+// untilSignal returns a context that ends at the first SIGINT, SIGTERM or SIGHUP, so that a command
+// can put the chip in order. A second signal ends the program as usual.
+func untilSignal(cmd *cobra.Command) (context.Context, context.CancelFunc) {
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}
+
+// withProgress runs one stage of a command under a progress bar.
+func withProgress(cmd *cobra.Command, label string, totalBytes int64, stage func(progress func(bytes int64)) error) error {
+	bar := report.NewProgress(cmd.ErrOrStderr(), label, totalBytes)
+	defer bar.Done()
+	return stage(bar.Add)
+}
+
+// refuseReadLocked fails if any of ranges reads as zeros, for then neither can its bytes be kept nor
+// a change to it be verified.
+func refuseReadLocked(t *target.Target, ranges protect.Ranges) error {
+	locked, err := t.ReadLocked()
+	if hit := locked.Intersect(ranges); len(hit) > 0 {
+		return fmt.Errorf("%v is read-locked, so its bytes can be neither kept nor verified; "+
+			"lift the lock with 'flashfs protect', or power-cycle the chip", hit)
+	}
+	return err
+}
+
+// unlockAll unlocks from the first of ranges to the last, and fails if any of them stays locked.
+func unlockAll(t *target.Target, ranges protect.Ranges) error {
+	if err := t.Unlock(layout.Range{Start: ranges[0].Start, End: ranges[len(ranges)-1].End}); err != nil {
+		return err
+	}
+	if hit := ranges.Intersect(t.Guard.Unwritable()); len(hit) > 0 {
+		return fmt.Errorf("%v is write-locked for ever, so nothing was changed; leave it out with --offset and --size", hit)
+	}
+	return nil
+}

@@ -1,0 +1,111 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sys/unix"
+	"golang.org/x/term"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/layout"
+)
+
+// standardStream stands for standard input or output where a command takes a FILE.
+const standardStream = "-"
+
+// readInput returns the contents of a FILE argument, which may be neither empty nor over limit.
+func readInput(cmd *cobra.Command, path string, limit int64) ([]byte, error) {
+	if target.IsChip(path) {
+		return nil, usageErrorf("%s is a chip; the TARGET comes first, and then the FILE", path)
+	}
+	source := cmd.InOrStdin()
+	if path != standardStream {
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer func() { _ = file.Close() }() // It was only read.
+		source = file
+	}
+	data, err := io.ReadAll(io.LimitReader(source, limit+1))
+	switch {
+	case err != nil:
+		return nil, err
+	case len(data) == 0:
+		return nil, fmt.Errorf("%s is empty", path)
+	case int64(len(data)) > limit:
+		return nil, fmt.Errorf("%s has over %s, and cannot fit", path, layout.FormatSize(limit))
+	}
+	return data, nil
+}
+
+// checkOutput finds out before a long read what would keep its result from being saved.
+func checkOutput(path, targetName string) error {
+	if path == standardStream {
+		if term.IsTerminal(int(os.Stdout.Fd())) {
+			return usageErrorf("raw bytes would garble the terminal: name a file, or use a pipe")
+		}
+		return nil
+	}
+	if target.IsChip(path) {
+		return usageErrorf("%s is a chip; the TARGET comes first, and then the FILE", path)
+	}
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = unix.Access(filepath.Dir(path), unix.W_OK)
+	} else if err == nil {
+		if source, err := os.Stat(targetName); err == nil && os.SameFile(info, source) {
+			return fmt.Errorf("%s is the target itself: name another file", path)
+		}
+		if err = unix.Access(path, unix.W_OK); info.IsDir() {
+			err = unix.EISDIR
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return nil
+}
+
+// writeOutput replaces a regular file in one step, since it may be the only earlier dump.
+func writeOutput(cmd *cobra.Command, path string, data []byte) error {
+	if path == standardStream {
+		_, err := cmd.OutOrStdout().Write(data)
+		return err
+	}
+	info, err := os.Lstat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return createFile(path, data, 0o666)
+	} else if err != nil || !info.Mode().IsRegular() {
+		return os.WriteFile(path, data, 0o666)
+	}
+	draft := fmt.Sprintf("%s.%d.part", path, os.Getpid())
+	if err := createFile(draft, data, info.Mode().Perm()); err != nil {
+		return err
+	}
+	return os.Rename(draft, path)
+}
+
+// createFile makes a new file that is whole and durable, or none.
+func createFile(path string, data []byte, mode fs.FileMode) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(data)
+	if err = cmp.Or(err, file.Sync(), file.Close()); err != nil {
+		return errors.Join(err, os.Remove(path))
+	}
+	// Not every directory can be opened or synced, and the file is there all the same.
+	if dir, err := os.Open(filepath.Dir(path)); err == nil {
+		_, _ = dir.Sync(), dir.Close()
+	}
+	return nil
+}

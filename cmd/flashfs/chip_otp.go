@@ -1,0 +1,180 @@
+package main
+
+import (
+	"encoding/hex"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/media/nor"
+)
+
+// An otpAction is one of the things that chip otp does.
+type otpAction struct {
+	takesFile bool
+	mode      target.Mode
+	run       func(o *chipOTP, region nor.OTPRegion) error
+}
+
+var otpActions = map[string]otpAction{
+	"read":  {true, target.ReadOnly, (*chipOTP).read},
+	"write": {true, target.ReadWrite, (*chipOTP).write},
+	"erase": {false, target.ReadWrite, (*chipOTP).erase},
+	"lock":  {false, target.ReadWrite, (*chipOTP).lock},
+}
+
+type chipOTP struct {
+	flags  target.Flags
+	index  int
+	offset target.Size
+	yes    bool
+
+	cmd  *cobra.Command
+	chip *nor.Chip
+	file string
+}
+
+func newChipOTPCommand() *cobra.Command {
+	var otp chipOTP
+	cmd := &cobra.Command{
+		Use:   "otp TARGET [read|write|erase|lock] [FILE]",
+		Short: "Show, read, write and lock the one-time area",
+		Long: `Show the one-time area, read a region of it to FILE, write FILE to it, or lock it.
+Only some parts can erase a region, and only until it is locked.
+
+What cannot be undone must be confirmed: by typing at a terminal, or with --yes.`,
+		Example: `  flashfs chip otp /dev/spidev0.0
+  flashfs chip otp /dev/spidev0.0 read otp.bin
+  flashfs chip otp /dev/spidev0.0 write serial.bin --offset 16
+  flashfs chip otp /dev/spidev0.0 lock --region 0`,
+		Args: argsFromUse,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			otp.cmd = cmd
+			return otp.run(args)
+		},
+	}
+	otp.flags.RegisterChip(cmd.Flags())
+	cmd.Flags().IntVar(&otp.index, "region", 0, "which region, counting from 0, on a part that has several")
+	cmd.Flags().Var(&otp.offset, "offset", "where in the region to start reading or writing")
+	cmd.Flags().BoolVar(&otp.yes, "yes", false, "do what cannot be undone without asking")
+	return cmd
+}
+
+func (o *chipOTP) run(args []string) error {
+	if len(args) == 1 {
+		return o.onRegions(args[0], target.ReadOnly, o.show)
+	}
+	action, known := otpActions[args[1]]
+	if swapped, ok := otpActions[args[0]]; ok && !known { // as in "chip otp read TARGET"
+		action, known, args[0], args[1] = swapped, true, args[1], args[0]
+	}
+	switch {
+	case !known:
+		return usageErrorf("unknown action %q: choose read, write, erase or lock", args[1])
+	case action.takesFile && len(args) < 3:
+		return usageErrorf("%s needs a FILE", args[1])
+	case action.takesFile:
+		o.file = args[2]
+	case len(args) > 2 || o.cmd.Flags().Changed("offset"):
+		return usageErrorf("%s works on a whole region, and takes neither a FILE nor --offset", args[1])
+	}
+	if action.mode == target.ReadOnly {
+		if err := checkOutput(o.file, args[0]); err != nil {
+			return err
+		}
+	}
+	return o.onRegions(args[0], action.mode, func(regions []nor.OTPRegion) error {
+		region, err := o.choose(regions)
+		if err != nil {
+			return err
+		}
+		return action.run(o, region)
+	})
+}
+
+func (o *chipOTP) onRegions(name string, mode target.Mode, work func([]nor.OTPRegion) error) error {
+	return onChip(o.cmd, name, o.flags, mode, func(t *target.Target) error {
+		if o.chip = t.Chip; o.chip == nil {
+			return fmt.Errorf("%s: behind MTD the one-time area is the kernel's; use flash_otp_info and its kin", name)
+		}
+		regions, err := o.chip.OTPRegions()
+		if err != nil {
+			return err
+		}
+		return work(regions)
+	})
+}
+
+func (o *chipOTP) choose(regions []nor.OTPRegion) (nor.OTPRegion, error) {
+	if o.index < 0 || o.index >= len(regions) || len(regions) > 1 && !o.cmd.Flags().Changed("region") {
+		return nor.OTPRegion{}, usageErrorf("--region must be from 0 to %d on the %s", len(regions)-1, o.chip.Part().Name)
+	}
+	region := regions[o.index]
+	if int64(o.offset) >= region.Size() {
+		return nor.OTPRegion{}, fmt.Errorf("--offset %d is outside the region, which has %d bytes", o.offset, region.Size())
+	}
+	return region, nil
+}
+
+func (o *chipOTP) show(regions []nor.OTPRegion) error {
+	out := o.cmd.OutOrStdout()
+	for index, region := range regions {
+		data, err := o.chip.ReadOTP(index)
+		if err != nil {
+			return err
+		}
+		for len(data) > 0 && data[len(data)-1] == 0xFF {
+			data = data[:len(data)-1]
+		}
+		fmt.Fprintf(out, "region %d: %v, blank from offset %d\n%s",
+			index, report.OTPRegion{Size: region.Size(), Locked: region.Locked}, len(data), hex.Dump(data))
+	}
+	return nil
+}
+
+func (o *chipOTP) read(nor.OTPRegion) error {
+	data, err := o.chip.ReadOTP(o.index)
+	if err != nil {
+		return err
+	}
+	return writeOutput(o.cmd, o.file, data[o.offset:])
+}
+
+func (o *chipOTP) write(region nor.OTPRegion) error {
+	data, err := readInput(o.cmd, o.file, region.Size()-int64(o.offset))
+	if err != nil {
+		return err
+	}
+	old, err := o.chip.ReadOTP(o.index)
+	if err != nil {
+		return err
+	}
+	if slices.Equal(old[o.offset:][:len(data)], data) {
+		notef(o.cmd, "nothing differs, so nothing was written")
+		return nil
+	}
+	if !o.chip.Part().OTP.Erasable && !region.Locked {
+		what := fmt.Sprintf("writing %d bytes at offset %d of one-time region %d of the %s", len(data), o.offset, o.index, o.chip.Part().Name)
+		if err := confirm(o.cmd, o.yes, what, "write for ever"); err != nil {
+			return err
+		}
+	}
+	return o.chip.WriteOTP(o.index, int64(o.offset), data)
+}
+
+func (o *chipOTP) erase(nor.OTPRegion) error { return o.chip.EraseOTP(o.index) }
+
+func (o *chipOTP) lock(region nor.OTPRegion) error {
+	if region.Locked {
+		notef(o.cmd, "region %d is locked already", o.index)
+		return nil
+	}
+	what := fmt.Sprintf("locking one-time region %d of the %s", o.index, o.chip.Part().Name)
+	if err := confirm(o.cmd, o.yes, what, "lock for ever"); err != nil {
+		return err
+	}
+	return o.chip.LockOTP(o.index)
+}
