@@ -3,10 +3,15 @@ module github.com/flashfs/flashfs
 go 1.26.0
 
 require (
+	github.com/anchore/go-lzo v0.1.1
+	github.com/klauspost/compress v1.21.0
+	github.com/mikelolasagasti/xz v1.0.1
+	github.com/pierrec/lz4/v4 v4.1.35
 	github.com/rogpeppe/go-internal v1.16.0
 	github.com/schollz/progressbar/v3 v3.19.1
 	github.com/spf13/cobra v1.10.2
 	github.com/spf13/pflag v1.0.9
+	github.com/ulikunitz/xz v0.5.18
 	go.bug.st/serial v1.8.0
 	golang.org/x/sys v0.51.0
 	golang.org/x/term v0.49.0

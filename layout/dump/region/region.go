@@ -27,6 +27,16 @@ type Region struct {
 	Params []Param // what was worked out, in the order to show it
 	FS     fs.FS   // nil unless it is a file system that can be read
 	Err    error   // why a thing that was recognised cannot be read, or fails its checksum
+
+	Entries    []Param     // what it lists, such as the variables of an environment; untrusted text
+	Partitions []Partition // if it is a partition table
+}
+
+// A Partition is a named stretch of a dump. It may lie outside one that holds only part of a chip.
+type Partition struct {
+	layout.Range
+	Name string // untrusted text
+	Type string // what the table says that it holds, which is often not so
 }
 
 // A Param is one fact about a region, ready to be shown: {"block size", "4 KiB"}.

@@ -202,27 +202,3 @@ func withType(meta Meta, kind fs.FileMode) Meta {
 	meta.Mode = meta.Mode&^fs.ModeType | kind
 	return meta
 }
-
-// UnixMode converts the st_mode of a Unix inode.
-func UnixMode(mode uint32) fs.FileMode {
-	converted, known := unixTypes[mode>>12&0xF]
-	if !known {
-		converted = fs.ModeIrregular
-	}
-	for bit, flag := range [...]fs.FileMode{fs.ModeSticky, fs.ModeSetgid, fs.ModeSetuid} {
-		if mode&(0o1000<<bit) != 0 {
-			converted |= flag
-		}
-	}
-	return converted | fs.FileMode(mode&0o777)
-}
-
-var unixTypes = map[uint32]fs.FileMode{
-	0o01: fs.ModeNamedPipe,
-	0o02: fs.ModeDevice | fs.ModeCharDevice,
-	0o04: fs.ModeDir,
-	0o06: fs.ModeDevice,
-	0o10: 0,
-	0o12: fs.ModeSymlink,
-	0o14: fs.ModeSocket,
-}

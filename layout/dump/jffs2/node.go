@@ -1,0 +1,163 @@
+package jffs2
+
+import (
+	"bytes"
+	"encoding/binary"
+	"hash/crc32"
+	"math"
+	"slices"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/search"
+)
+
+const (
+	magic = 0x1985
+	// flagAccurate is cleared in the type of a node to cancel it in place.
+	flagAccurate = 0x2000
+
+	kindDirent      = 0xE001
+	kindInode       = 0xE002
+	kindCleanMarker = 0x2003
+	kindSummary     = 0x2006
+
+	headerSize = 12
+	direntSize = 40
+	inodeSize  = 68
+	// No node is larger than an erase block.
+	maxNodeSize = 4 * layout.MiB
+)
+
+type state uint8
+
+const (
+	sound     state = iota
+	cancelled       // by the file system itself
+	badData         // its fields are sound, but not the name or the data after them
+	badFields
+)
+
+// A node is one record of the log. The methods that read its fields need a state of sound or badData.
+type node struct {
+	raw       []byte
+	at        int
+	garbage   int // bytes between the previous node and this one that are not blank
+	kind      uint16
+	state     state
+	bigEndian bool
+	cut       bool // by the end of the dump
+}
+
+func (n node) order() binary.ByteOrder {
+	if n.bigEndian {
+		return binary.BigEndian
+	}
+	return binary.LittleEndian
+}
+
+func (n node) u16(at int) uint16 { return n.order().Uint16(n.raw[at:]) }
+func (n node) u32(at int) uint32 { return n.order().Uint32(n.raw[at:]) }
+
+func (n node) end() int        { return n.at + len(n.raw) }
+func (n node) isContent() bool { return n.kind == kindDirent || n.kind == kindInode }
+
+// isTorn reports whether a bad node looks like a write that lost power: its end is still blank.
+func (n node) isTorn() bool { return !n.cut && n.raw[len(n.raw)-1] == 0xFF }
+
+// owner is the inode that a node describes, or the directory that holds its name.
+func (n node) owner() uint32   { return n.u32(12) }
+func (n node) version() uint32 { return n.u32(16) }
+
+// Fields of a directory entry. A child of 0 deletes the name.
+func (n node) child() uint32    { return n.u32(20) }
+func (n node) childIsDir() bool { return n.raw[29] == 4 }
+func (n node) name() []byte     { return n.raw[direntSize:][:n.raw[28]] }
+
+// Fields of an inode node.
+func (n node) mode() uint32       { return n.u32(20) }
+func (n node) fileSize() int64    { return int64(n.u32(28)) }
+func (n node) modTime() uint32    { return n.u32(36) }
+func (n node) span() layout.Range { return layout.Span(int64(n.u32(44)), int64(n.u32(52))) }
+func (n node) compressor() byte   { return n.raw[56] }
+func (n node) data() []byte       { return n.raw[inodeSize:][:n.u32(48)] }
+
+// checksum is CRC-32 without its two inversions.
+func checksum(data []byte) uint32 { return ^crc32.Update(math.MaxUint32, crc32.IEEETable, data) }
+
+// scan returns every node in dump, in order. It steps over the data of each, which may itself be
+// an image.
+func scan(dump []byte) []node {
+	var nodes []node
+	previousEnd := 0
+	for next := 0; next < len(dump); {
+		skipped := bytes.IndexByte(dump[next:], magic&0xFF)
+		if skipped < 0 {
+			break
+		}
+		at := next + skipped
+		n, ok := parseHeader(dump, at, false)
+		if !ok && at > previousEnd {
+			n, ok = parseHeader(dump, at-1, true)
+		}
+		if !ok {
+			next = at + 1
+			continue
+		}
+		if len(nodes) > 0 {
+			n.garbage = countGarbage(dump[previousEnd:n.at])
+		}
+		nodes = append(nodes, n.verified())
+		next, previousEnd = n.end(), n.end()
+	}
+	return nodes
+}
+
+func parseHeader(dump []byte, at int, bigEndian bool) (node, bool) {
+	n := node{raw: dump[at:], at: at, bigEndian: bigEndian}
+	if len(n.raw) < headerSize || n.u16(0) != magic || n.u32(4) < headerSize || n.u32(4) > maxNodeSize {
+		return node{}, false
+	}
+	n.kind = n.u16(2) | flagAccurate
+	summed := n.raw[:8]
+	if n.kind != n.u16(2) {
+		n.state, summed = cancelled, slices.Clone(summed)
+		n.order().PutUint16(summed[2:], n.kind)
+	}
+	if checksum(summed) != n.u32(8) {
+		return node{}, false
+	}
+	size := int(n.u32(4))
+	if n.cut = size > len(n.raw); n.cut {
+		// If only blank bytes were cut off, the checksums will show it.
+		n.raw = slices.Concat(n.raw, bytes.Repeat([]byte{0xFF}, size-len(n.raw)))
+	}
+	n.raw = n.raw[:size]
+	return n, true
+}
+
+func (n node) verified() node {
+	size := len(n.raw)
+	switch {
+	case n.state == cancelled:
+	case n.kind == kindDirent:
+		if size < direntSize || checksum(n.raw[:32]) != n.u32(32) || int(n.raw[28]) > size-direntSize {
+			n.state = badFields
+		} else if checksum(n.name()) != n.u32(36) {
+			n.state = badData
+		}
+	case n.kind == kindInode:
+		if size < inodeSize || checksum(n.raw[:60]) != n.u32(64) || n.u32(48) > uint32(size-inodeSize) {
+			n.state = badFields
+		} else if len(n.data()) > 0 && checksum(n.data()) != n.u32(60) {
+			n.state = badData
+		}
+	}
+	return n
+}
+
+// countGarbage leaves out the up to three bytes that align a node, which may hold anything.
+func countGarbage(between []byte) int {
+	between = between[len(between)%4:]
+	between = between[search.Run(between, 0xFF):]
+	return len(between) - bytes.Count(between, []byte{0xFF})
+}
