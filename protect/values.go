@@ -8,7 +8,9 @@ import (
 )
 
 // text returns a value as it is shown: in lower case, with nothing around it.
-func text(value []byte) string { return strings.ToLower(strings.Trim(string(value), " \t\r\n\x00")) }
+func text(value []byte) string {
+	return strings.ToLower(strings.Trim(strings.TrimSuffix(string(value), "\x00"), " \t\r\n"))
+}
 
 // digits returns a number without its 0x. Given one, setfattr decodes the hex by itself and hands
 // over bytes, which show by not being text.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"reflect"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/flashfs/flashfs/layout"
@@ -179,6 +180,25 @@ func TestAChipThatStaysBusyTimesOutAndGetsOnlyPolls(t *testing.T) {
 		b.after = nil
 		b.exercise(chip, layout.Span(0, 4096))
 	}
+}
+
+func TestASlowBusDoesNotStretchATimeOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t, "SST26VF016B", model.Options{})
+		chip := b.unlocked()
+		b.after = func(command *media.Command) error {
+			if command.Opcode == 0x05 {
+				time.Sleep(500 * time.Millisecond)
+				command.In[0] = 0x03
+			}
+			return nil
+		}
+		began := time.Now()
+		wantError(t, chip.Program(0, []byte{0}), nor.ErrTimeout)
+		if took := time.Since(began); took > 3*time.Second {
+			t.Errorf("gave up after %v", took)
+		}
+	})
 }
 
 func TestTheDriverRecoversFromABusErrorAtAnyCommand(t *testing.T) {

@@ -137,6 +137,8 @@ func TestTheBPRIsTakenAsPeopleAndSetfattrWriteIt(t *testing.T) {
 		equal(t, value, fmt.Sprintf("%x", m.Registers().BPR), "0003000000a0")
 	}
 	m := newBench(t, "SST26VF016B", model.Options{}).mount("0-1fffff")
+	check(t, m.set(root, "bpr", "UU\x00\x00\x00\x00"))
+	equal(t, "bytes that begin as text", m.get(root, "bpr"), "555500000000")
 	for _, value := range []string{"", "5555ff", "banana", "5555ffffffff00", "5555fffffffg"} {
 		wantError(t, m.set(root, "bpr", value), protect.ErrInvalid)
 	}

@@ -77,6 +77,24 @@ func TestBadWiringIsExplained(t *testing.T) {
 	}
 }
 
+func TestAChipThatIsBusyAtTheStartIsNeverReset(t *testing.T) {
+	b := newBench(t, "VEN25QE32A", model.Options{})
+	b.rawWrite(0xC7)
+	_, err := nor.Open(b, nor.Options{})
+	wantError(t, err, nor.ErrTimeout, "erasing")
+	equal(t, "still erasing", b.Registers().Status&1, 1)
+}
+
+func TestEachMakersWayOfPuttingTheSizeInTheIDIsKnown(t *testing.T) {
+	for id, size := range map[parts.ID]int64{
+		0x20BA20: 64 * layout.MiB, 0xC2201A: 64 * layout.MiB, 0xC22536: 4 * layout.MiB,
+		0x010215: 4 * layout.MiB, 0x1F8901: 16 * layout.MiB, 0xBF254A: 4 * layout.MiB,
+	} {
+		chip := stranger(t, id, size, size).open(nor.Options{})
+		equal(t, id.String(), fmt.Sprint(chip.Geometry().Size, chip.Warnings()), fmt.Sprint(size, []string{}))
+	}
+}
+
 func TestTheIDIsTrustedOverTheUser(t *testing.T) {
 	for named, words := range map[string]string{"SST26WF080B": "bf2641 (SST26VF016B)", "4MiB": "has 2 MiB"} {
 		part := partNamed(t, named)
@@ -93,7 +111,7 @@ func stranger(t *testing.T, id parts.ID, size, tableSize int64) *bench {
 	part := partNamed(t, fmt.Sprint(size))
 	part.ID = id
 	if tableSize == 0 {
-		return benchOf(t, part, model.Options{})
+		return benchOf(t, part, model.Options{SFDP: []byte{0xFF}})
 	}
 	table, err := newBench(t, "VEN25QE32A", model.Options{}).open(nor.Options{}).SFDP()
 	check(t, err)
