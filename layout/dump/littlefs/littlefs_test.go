@@ -1,0 +1,260 @@
+package littlefs
+
+import (
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"testing"
+	"testing/fstest"
+	"time"
+
+	"github.com/flashfs/flashfs/layout/dump/internal/findertest"
+	"github.com/flashfs/flashfs/layout/dump/internal/sample"
+)
+
+const version20, version21 = 0x2_0000, 0x2_0001
+
+var largeText = string(sample.Random(7, 5000))
+
+// usual has its root in the given half of the first pair, and an older root in the other.
+func usual(blockSize, rootBlock int) (image, findertest.Files) {
+	m := newImage(blockSize, 64)
+	m.log(1-rootBlock, 1, m.superblock(version21))
+	m.log(rootBlock, 2, slices.Concat(m.superblock(version21), directory(1, "d", 2), tail(tagSoftTail, 2)))
+	m.log(2, 1, small(0, "a", "one"), tail(tagHardTail, 4))
+	m.log(5, 1, m.large(0, "big", largeText, 8))
+	return m, findertest.Files{"d/a": "one", "d/big": largeText}
+}
+
+func TestAnyBlockSizeIsFoundAtAnyOffset(t *testing.T) {
+	for _, blockSize := range []int{128, 264, 512, 4096, 65536} {
+		for _, offset := range []int{0, 1, 70001} {
+			m, files := usual(blockSize, 0)
+			r := sample.Only(t, Find(slices.Concat(sample.Random(1, offset), m.data, sample.Random(2, 999))))
+			findertest.WantRange(t, r, offset, len(m.data))
+			findertest.WantParams(t, r, "version", "2.1", "blocks", "64")
+			findertest.WantFiles(t, r, files)
+		}
+	}
+}
+
+func TestVolumeKeepsTheContractOfFS(t *testing.T) {
+	m, _ := usual(512, 0)
+	if err := fstest.TestFS(sample.Only(t, Find(m.data)).FS, "d/a", "d/big"); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestFilesOfEverySizeAroundTheEndsOfBlocks(t *testing.T) {
+	for size := 1; size < 1300; size++ {
+		m := newImage(128, 16)
+		m.log(0, 1, slices.Concat(m.superblock(version20), m.large(1, "f", largeText[:size], 2)))
+		findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{"f": largeText[:size]})
+	}
+}
+
+func TestStartIsKnownWhicheverHalfOfTheRootIsLeft(t *testing.T) {
+	for name, spoil := range map[string]func(block []byte){
+		"stale":  func([]byte) {},
+		"erased": func(block []byte) { copy(block, sample.Blank(len(block))) },
+		"torn":   func(block []byte) { copy(block[30:], sample.Blank(len(block))) },
+		"zeroed": func(block []byte) { clear(block) },
+	} {
+		for root := range 2 {
+			t.Run(fmt.Sprint(name, 1-root), func(t *testing.T) {
+				m, files := usual(512, root)
+				spoil(m.block(1 - root))
+				r := sample.Only(t, Find(slices.Concat(sample.Blank(1536), m.data, sample.Blank(2048))))
+				findertest.WantRange(t, r, 1536, len(m.data))
+				findertest.WantFiles(t, r, files)
+			})
+		}
+	}
+}
+
+func TestEndOfAOneBlockFileTellsBlock1FromBlock0(t *testing.T) {
+	m := newImage(512, 8)
+	m.log(1, 2, slices.Concat(m.superblock(version21), m.large(1, "f", "one block", 4)))
+	findertest.WantFiles(t, sample.Only(t, Find(slices.Concat(sample.Blank(512), m.data, sample.Blank(512)))), findertest.Files{"f": "one block"})
+}
+
+func TestSuperblockThatLeftTheFirstPairIsTracedBack(t *testing.T) {
+	m := newImage(512, 64)
+	m.log(0, 8, tail(tagHardTail, 40))
+	m.log(1, 7, tail(tagHardTail, 30))
+	m.log(30, 1, slices.Concat(m.superblock(version20), small(1, "stale", "")))
+	m.log(40, 1, slices.Concat(m.superblock(version20), m.large(1, "big", largeText, 2)))
+	r := sample.Only(t, Find(slices.Concat(sample.Random(1, 4096), m.data)))
+	findertest.WantRange(t, r, 4096, len(m.data))
+	findertest.WantFiles(t, r, findertest.Files{"big": largeText})
+}
+
+func TestStrayCopyOfTheSuperblockReadsNoWrongBlocks(t *testing.T) {
+	m := image{sample.Random(3, 512*64), 512}
+	m.log(10, 1, slices.Concat(m.superblock(version20),
+		m.large(1, "f", "one block", 4), directory(2, "d", 20), directory(3, "e", 22), directory(4, "g", 24)))
+	findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{}, "f", "d", "e", "g")
+}
+
+func TestLatestSuperblockGivesVersionAndSize(t *testing.T) {
+	m := newImage(512, 16)
+	m.log(0, 1, newImage(512, 8).superblock(version20), m.superblock(version21)[1:])
+	findertest.WantParams(t, sample.Only(t, Find(m.data)), "version", "2.1", "blocks", "16")
+}
+
+func TestRevisionsWrapAround(t *testing.T) {
+	m := newImage(256, 4)
+	m.log(0, 0xFFFFFFFF, m.superblock(version21), small(1, "f", "old"))
+	m.log(1, 0, m.superblock(version21), small(1, "f", "new"))
+	findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{"f": "new"})
+}
+
+func TestLogIsReplayedWithShiftingIDs(t *testing.T) {
+	m := newImage(512, 16)
+	compacted := []item{{tagFile, 2, []byte("z")}, {tagInline, 2, nil}, {tagFile, 1, []byte("m")}, {tagInline, 1, []byte("m")}}
+	m.log(0, 1, slices.Concat(m.superblock(version21), compacted),
+		small(1, "a", "a"), []item{{tagDelete, 2, nil}}, m.large(2, "", "grown", 4)[2:],
+		[]item{{tagDelete, 6, nil}}) // version 2.0 of the writer leaves such deletions of nothing
+	findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{"a": "a", "z": "grown"})
+}
+
+func TestTornCommitIsDroppedButRotIsReported(t *testing.T) {
+	m := newImage(512, 4)
+	write := func() []int {
+		return m.log(0, 1, slices.Concat(m.superblock(version21), small(1, "a", "1")), small(2, "b", "2"), small(3, "c", "3"))
+	}
+	ends := write()
+	for cut := ends[1]; cut < ends[2]; cut++ {
+		write()
+		copy(m.block(0)[cut:], sample.Blank(512))
+		findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{"a": "1", "b": "2"})
+	}
+	write()
+	m.data[ends[0]+8] ^= 1
+	findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{"a": "1"}, ".")
+}
+
+func TestRuinedNewerRootIsNotTakenForAnEmptyVolume(t *testing.T) {
+	m, _ := usual(512, 0)
+	clear(m.block(0))
+	findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{}, ".")
+}
+
+func TestHalfDoneRenameShowsOnlyTheNewName(t *testing.T) {
+	move := []item{{tagMove, noID, words(tagDelete<<20|1<<10, 0, 1)}}
+	m := newImage(512, 8)
+	root := slices.Concat(m.superblock(version21), small(1, "old", "x"), directory(2, "d", 2), tail(tagSoftTail, 2))
+	m.log(0, 1, root)
+	m.log(2, 1, slices.Concat(small(0, "new", "x"), move))
+	findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{"d/new": "x"})
+
+	// A finished rename leaves the same bits in two pairs. Losing one must not hide the file that has the id now.
+	m.log(0, 1, root, move)
+	clear(m.block(2))
+	findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{"old": "x"}, "d")
+}
+
+func TestTimesComeFromTheUsualAttributes(t *testing.T) {
+	want := time.Unix(1_700_000_000, 0)
+	for _, attribute := range []item{
+		{tagSeconds, 1, words(1_700_000_000)},
+		{tagSeconds, 1, words(1_700_000_000, 0)},
+		{tagNanosecond, 1, le.AppendUint64(nil, uint64(want.UnixNano()))},
+	} {
+		m := newImage(256, 2)
+		m.log(0, 1, m.superblock(version21), append(small(1, "f", ""), attribute))
+		if info, err := fs.Stat(sample.Only(t, Find(m.data)).FS, "f"); err != nil || !info.ModTime().Equal(want) {
+			t.Errorf("%v gives %v, %v", attribute, info, err)
+		}
+	}
+}
+
+func TestLoopsAndBrokenLinksCostOnlyTheirOwnFiles(t *testing.T) {
+	for name, c := range map[string]struct {
+		spoil   func(image)
+		damaged string
+	}{
+		"list loops":      {func(m image) { m.log(5, 1, tail(tagHardTail, 2)) }, "d"},
+		"holds the root":  {func(m image) { m.log(5, 1, directory(0, "up", 0)) }, "d/up"},
+		"file loops":      {func(m image) { copy(m.block(12), words(12)) }, "d/big"},
+		"links disagree":  {func(m image) { copy(m.block(12)[4:], words(9)) }, "d/big"},
+		"block erased":    {func(m image) { copy(m.block(13), sample.Blank(512)) }, "d/big"},
+		"impossible size": {func(m image) { m.log(5, 1, named(tagFile, 0, "big", tagSkipList, words(9, 1<<31))) }, "d/big"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			m, _ := usual(512, 0)
+			c.spoil(m)
+			findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{"d/a": "one"}, c.damaged)
+		})
+	}
+}
+
+func TestCutDumpIsNeverMisread(t *testing.T) {
+	m, files := usual(256, 0)
+	findertest.WantNoMisreadWhenCut(t, Find, m.data, 7, files)
+	findertest.WantFiles(t, sample.Only(t, Find(findertest.TrimBlank(m.data))), files)
+}
+
+func TestDirectoryWhoseOtherHalfIsCutOffIsInDoubt(t *testing.T) {
+	m := newImage(512, 32)
+	m.log(0, 1, slices.Concat(m.superblock(version21), m.large(1, "big", largeText, 10), directory(2, "d", 7)))
+	m.log(7, 1, slices.Concat(small(0, "old", "x"), m.large(1, "reused", "its own", 3)))
+	copy(m.block(3), largeText)
+	findertest.WantFiles(t, sample.Only(t, Find(m.data[:8*512])), findertest.Files{"d/old": "x"}, "big", "d", "d/reused")
+}
+
+func TestNeighboursAreFoundApart(t *testing.T) {
+	first, files := usual(512, 0)
+	second, _ := usual(256, 1)
+	found := Find(slices.Concat(first.data, second.data))
+	if len(found) != 2 {
+		t.Fatalf("found %v", found)
+	}
+	findertest.WantRange(t, found[1], len(first.data), len(second.data))
+	findertest.WantFiles(t, found[1], files)
+}
+
+func TestOtherVersionsAreNamed(t *testing.T) {
+	first := slices.Concat(words(3, 52, 3, 2), []byte{0x2E, 20, 0, 8}, words(3, 2, 512, 16, 0x1_0001), []byte(magic))
+	next := newImage(512, 16)
+	next.log(0, 1, next.superblock(0x2_0002))
+	for version, dump := range map[string][]byte{"1.1": le.AppendUint32(first, checksum(first)), "2.2": next.data} {
+		r := sample.Only(t, Find(dump))
+		findertest.WantRange(t, r, 0, 512*16)
+		if r.FS != nil || r.Err == nil || !strings.Contains(r.Err.Error(), "version "+version) {
+			t.Errorf("version %s gives %v", version, r.Err)
+		}
+	}
+}
+
+func TestNothingIsFoundWhereThereIsNothing(t *testing.T) { findertest.WantNoFalseFinds(t, Find) }
+
+func FuzzFind(f *testing.F) {
+	m, _ := usual(128, 1)
+	findertest.Fuzz(f, Find, m.data[:1500], m.data)
+}
+
+// FuzzCommits gets past the checksums, which random changes to an image seldom do.
+func FuzzCommits(f *testing.F) {
+	f.Add([]byte("\x00\x02\x01\x01d\x02\x00\x01\x08\x02\x00\x00\x00\x03\x00\x00\x00"))
+	f.Add([]byte("\x00\x01\x01\x01f\x02\x02\x01\x08\x05\x00\x00\x00\x00\x08\x00\x00"))
+	f.Fuzz(func(t *testing.T, script []byte) {
+		var items []item
+		for script = script[:min(len(script), 400)]; len(script) >= 4; {
+			end := min(len(script), 4+int(script[3]))
+			items = append(items, item{int(script[0]&7)<<8 | int(script[1]), int(script[2]), script[4:end]})
+			script = script[end:]
+		}
+		m := newImage(1024, 8)
+		m.log(0, 1, m.superblock(version21), items)
+		m.log(2, 1, items)
+		findertest.WantContract(t, Find, m.data)
+	})
+}
+
+func BenchmarkFind(b *testing.B) {
+	m := newImage(128, 1<<14)
+	m.log(0, 1, m.superblock(version21))
+	findertest.Benchmark(b, Find, m.data[:48])
+}

@@ -1,0 +1,157 @@
+package littlefs
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/flashfs/flashfs/layout/dump/internal/effort"
+)
+
+// A pair is the numbers of two blocks that take turns to hold a log.
+type pair [2]uint32
+
+var noPair = pair{math.MaxUint32, math.MaxUint32}
+
+func parsePair(data []byte) pair {
+	if len(data) < 8 {
+		return noPair
+	}
+	return pair{le.Uint32(data), le.Uint32(data[4:])}
+}
+
+// same allows one block to differ, because a worn one is replaced.
+func (p pair) same(other pair) bool {
+	return slices.Contains(p[:], other[0]) || slices.Contains(p[:], other[1])
+}
+
+// A log is what the commits of one block add up to.
+type log struct {
+	valid    bool // it has a commit
+	revision uint32
+	end      int  // of the last commit that counts
+	torn     bool // an unfinished commit follows
+	rotten   bool // a bad commit has a good one behind it, so no power cut explains it
+
+	entries   []*entry // by id, nil where one has no tags
+	tail      pair     // the next in the list of all pairs
+	continues bool     // tail belongs to the same directory
+	move      [12]byte // XORed over all pairs, the rename that is half done
+}
+
+type entry struct {
+	kind    int // of its name's tag
+	name    []byte
+	storage int // the kind of the tag that data came in
+	data    []byte
+	modTime time.Time
+}
+
+func parseLog(block []byte, work *effort.Meter) *log {
+	l := &log{tail: noPair}
+	l.checkCommits(block, work)
+	if len(block) >= revisionSize {
+		l.revision = le.Uint32(block)
+	}
+	for tags := newTagReader(block); tags.offset < l.end; {
+		t, data, _ := tags.next()
+		l.apply(t, data)
+	}
+	return l
+}
+
+// checkCommits finds how far the log counts.
+func (l *log) checkCommits(block []byte, work *effort.Meter) {
+	tags, start, failed := newTagReader(block), 0, false
+	for !l.rotten {
+		dataStart := tags.offset + tagBytes
+		t, data, ok := tags.next()
+		if !ok {
+			break
+		}
+		l.torn = true
+		if !t.endsCommit() {
+			continue
+		}
+		switch {
+		case len(data) < 4 || le.Uint32(data) != checksum(block[start:dataStart]):
+			failed = true
+		case failed:
+			l.rotten = true
+		default:
+			l.valid, l.end, l.torn = true, tags.offset, false
+		}
+		start = tags.offset
+	}
+	const overhead = 256 // so that a look at a block without a log is not free
+	work.Spend(overhead + tags.offset)
+}
+
+func (l *log) apply(t tag, data []byte) {
+	switch kind, id := t.kind(), t.id(); {
+	case kind == tagSoftTail || kind == tagHardTail:
+		l.tail, l.continues = parsePair(data), kind == tagHardTail
+	case kind == tagMove:
+		copy(l.move[:], data)
+	case id == noID:
+	case kind == tagCreate:
+		l.grow(id)
+		l.entries = slices.Insert(l.entries, id, nil)
+		l.entries = l.entries[:min(len(l.entries), noID)]
+	case kind == tagDelete && id < len(l.entries):
+		l.entries = slices.Delete(l.entries, id, id+1)
+	case t.isName():
+		e := l.entry(id)
+		e.kind, e.name = kind, data
+	case kind == tagPair || kind == tagInline || kind == tagSkipList:
+		e := l.entry(id)
+		e.storage, e.data = kind, data
+	case kind == tagSeconds || kind == tagNanosecond:
+		l.entry(id).modTime = parseTime(kind, data)
+	}
+}
+
+func (l *log) grow(count int) {
+	l.entries = append(l.entries, make([]*entry, max(0, count-len(l.entries)))...)
+}
+
+func (l *log) entry(id int) *entry {
+	l.grow(id + 1)
+	if l.entries[id] == nil {
+		l.entries[id] = &entry{}
+	}
+	return l.entries[id]
+}
+
+func (l *log) superblock() (superblock, bool) {
+	if len(l.entries) == 0 || l.entries[0] == nil {
+		return superblock{}, false
+	}
+	e := l.entries[0]
+	super, ok := parseSuperblock(e.data)
+	return super, ok && e.kind == tagSuperblock && string(e.name) == magic
+}
+
+func (l *log) holdsOnlyLink() bool { return l.continues && len(l.entries) == 0 }
+
+func (l *log) mayHeadRoot() bool {
+	_, ok := l.superblock()
+	return ok || l.holdsOnlyLink()
+}
+
+// parseTime gives the zero time for an attribute that a program uses for something else.
+func parseTime(kind int, data []byte) time.Time {
+	var seconds, nanoseconds uint64
+	switch {
+	case kind == tagSeconds && len(data) == 4:
+		seconds = uint64(le.Uint32(data))
+	case kind == tagSeconds && len(data) == 8:
+		seconds = le.Uint64(data)
+	case kind == tagNanosecond && len(data) == 8:
+		seconds, nanoseconds = le.Uint64(data)/1e9, le.Uint64(data)%1e9
+	}
+	if seconds == 0 || seconds >= math.MaxUint32 {
+		return time.Time{}
+	}
+	return time.Unix(int64(seconds), int64(nanoseconds)).UTC()
+}
