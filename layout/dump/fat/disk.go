@@ -1,0 +1,44 @@
+package fat
+
+import (
+	"bytes"
+	"encoding/binary"
+)
+
+var le = binary.LittleEndian
+
+// A disk is the addresses that a volume sees.
+type disk struct {
+	data []byte
+	// locate gives an address's offset in data, and how many bytes lie in order from there.
+	// It is nil where all of them do.
+	locate func(address int64) (offset, run int64)
+}
+
+// pieces appends a range to list, and reports whether the dump has all of it.
+func (d disk) pieces(list [][]byte, offset, size int64) ([][]byte, bool) {
+	for end := offset + size; offset < end; {
+		start, length := offset, end-offset
+		if d.locate != nil {
+			start, length = d.locate(offset)
+			length = min(length, end-offset)
+		}
+		if start+length > int64(len(d.data)) {
+			return append(list, d.data[min(start, int64(len(d.data))):]), false
+		}
+		list = append(list, d.data[start:start+length])
+		offset += length
+	}
+	return list, true
+}
+
+// read returns a range, as far as the dump has it.
+func (d disk) read(offset, size int64) []byte {
+	list, _ := d.pieces(nil, offset, size)
+	if len(list) == 1 {
+		return list[0]
+	}
+	return bytes.Join(list, nil)
+}
+
+func isAll(data []byte, b byte) bool { return bytes.Count(data, []byte{b}) == len(data) }
