@@ -72,6 +72,7 @@ func (g Geometry) BlockAt(address int64) Range {
 // Blocks returns the largest erase units that overlap r, in address order.
 func (g Geometry) Blocks(r Range) []Range {
 	var blocks []Range
+	r = r.Intersect(g.Whole())
 	for block := g.BlockAt(r.Start); block.Overlaps(r); block = g.BlockAt(block.End) {
 		blocks = append(blocks, block)
 	}

@@ -66,12 +66,17 @@ func nearest(name string) Part {
 	})
 }
 
-// unlikeness is 0 for a name that was only cut short, at either end.
+// unlikeness is 0 for a name that was only cut short, at either end, and half for one that only
+// has more around it.
 func unlikeness(typed, name string) int {
-	if strings.Contains(name, typed) {
+	switch {
+	case strings.Contains(name, typed):
 		return 0
+	case strings.Contains(typed, name):
+		return editDistance(typed, name)
+	default:
+		return 2 * editDistance(typed, name)
 	}
-	return editDistance(typed, name)
 }
 
 func editDistance(a, b string) int {

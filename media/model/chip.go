@@ -19,6 +19,7 @@ import (
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
+	"github.com/flashfs/flashfs/layout/sfdp"
 	"github.com/flashfs/flashfs/media"
 )
 
@@ -35,7 +36,7 @@ type Options struct {
 	Seed      uint64 // of every fault, and of the unique ID
 	Wear      Wear
 
-	// SFDP replaces the part's own table. A part that is not in the catalogue has only this one.
+	// SFDP replaces the part's own table. A generic part with an ID has none without it.
 	SFDP []byte
 	// Array holds the chip's contents in place of memory.
 	Array Array
@@ -140,6 +141,27 @@ func Load(part parts.Part, dump []byte, options Options) (*Chip, error) {
 	return c, c.Poke(0, dump)
 }
 
+// FromSFDP returns a chip that answers with id and table, and is all that the table says. For a
+// chip whose table is wrong, give New the true part, and the table in its options.
+func FromSFDP(id parts.ID, table []byte, options Options) (*Chip, error) {
+	parsed, err := sfdp.Parse(table)
+	if err != nil {
+		return nil, err
+	}
+	// A driver that uses 4-byte opcodes forgoes the erases that have none, but the chip has them.
+	ways := parsed.Addressing
+	parsed.Addressing &^= parts.FourByteOpcodes
+	part, err := parsed.Part(id, parsed.Size)
+	if err != nil {
+		return nil, err
+	}
+	if ways != 0 {
+		part.Addressing = ways
+	}
+	options.SFDP = table
+	return New(part, options), nil
+}
+
 func newDesign(part parts.Part, options Options) *design {
 	options.Lanes = max(options.Lanes, 1)
 	options.Array, options.NonVolatile = nil, NonVolatile{}
@@ -150,12 +172,12 @@ func newDesign(part parts.Part, options Options) *design {
 		sectorSize: part.Geometry.SectorSize(),
 	}
 	d.setClock(options.ClockHz)
-	switch {
-	case isSST26(part):
-		d.part, d.family = completeSST26(part), sst26{}
-	case part.Family == parts.SST25:
+	switch part.Family {
+	case parts.SST26:
+		d.family = sst26{}
+	case parts.SST25:
 		d.family = sst25{}
-	case part.Family == parts.VEN25:
+	case parts.VEN25:
 		d.family = ven25{}
 	default:
 		d.family = generic{}

@@ -203,3 +203,5 @@ func counting(count int) []byte {
 func lanes(opcode, address, data int) media.Lanes {
 	return media.Lanes{Opcode: opcode, Address: address, Data: data}
 }
+
+func span(start, size int64) layout.Range { return layout.Span(start, size) }

@@ -22,26 +22,6 @@ const (
 
 type sst26 struct{}
 
-// isSST26 goes by the ID as well, for a member of the family that is known only from its table.
-func isSST26(part parts.Part) bool {
-	size := part.Geometry.Size
-	return (part.Family == parts.SST26 || part.ID>>8 == 0xBF26) &&
-		size >= 8*largeBlock && size <= largestSST26 && size&(size-1) == 0
-}
-
-// completeSST26 gives such a member what its table does not tell.
-func completeSST26(part parts.Part) parts.Part {
-	if listed, ok := parts.ByID(part.ID); ok && listed.Name == part.Name || part.Has(parts.QuadAtPowerUp) {
-		return part
-	}
-	whole, _ := parts.ByName("SST26VF016B")
-	whole.Name, whole.ID, whole.Geometry = part.Name, part.ID, layout.Overlay(part.Geometry.Size)
-	whole.ChipErase.Size = part.Geometry.Size
-	whole.Protection.Bits = 8 * bprBytes(part.Geometry.Size)
-	whole.Features = whole.Features&^parts.DeepPowerDown | part.Features&parts.DeepPowerDown
-	return whole
-}
-
 func (f sst26) define(set *instructionSet, part parts.Part) {
 	// First the instructions that work in both modes.
 	for opcode, row := range map[byte]instruction{
