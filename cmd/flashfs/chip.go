@@ -31,7 +31,11 @@ func onChip(cmd *cobra.Command, name string, flags target.Flags, mode target.Mod
 		return err
 	}
 	err = work(t)
-	for _, warning := range t.Warnings() {
+	warnings := t.Warnings()
+	if !flags.HasWindow() && t.Chip != nil {
+		warnings = t.Chip.Warnings() // The guard's are about what lies outside the window.
+	}
+	for _, warning := range warnings {
 		notef(cmd, "warning: %s", warning)
 	}
 	return t.Finish(err)

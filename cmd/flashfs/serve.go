@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -71,7 +72,7 @@ func serve(cmd *cobra.Command, t *target.Target, listener net.Listener, strict b
 	fmt.Fprintf(cmd.OutOrStdout(), "%s%v\n", target.SerprogPrefix, listener.Addr())
 
 	complaints := 0
-	err := serprog.Serve(ctx, listener, servedChip{t.Model, func(complaint model.Complaint) {
+	err := serprog.Serve(ctx, listener, &servedChip{model: t.Model, last: time.Now(), complain: func(complaint model.Complaint) {
 		if strict {
 			complaints++
 			notef(cmd, "complaint: %v", complaint)
@@ -86,11 +87,15 @@ func serve(cmd *cobra.Command, t *target.Target, listener net.Listener, strict b
 // A servedChip is the model as a programmer sees it.
 type servedChip struct {
 	model    *model.Chip
+	last time.Time // when the last transfer ended
 	complain func(model.Complaint)
 }
 
-func (c servedChip) Transfer(out, in []byte) error {
+func (c *servedChip) Transfer(out, in []byte) error {
+	// A client may sit out a write instead of polling, as it could on silicon.
+	c.model.Wait(time.Since(c.last))
 	err := c.model.Transfer(out, in)
+	c.last = time.Now()
 	for _, complaint := range c.model.Complaints() {
 		c.complain(complaint)
 	}
@@ -98,7 +103,7 @@ func (c servedChip) Transfer(out, in []byte) error {
 	return err
 }
 
-func (c servedChip) SetClock(hz int64) int64 {
+func (c *servedChip) SetClock(hz int64) int64 {
 	c.model.SetClock(hz)
 	return hz
 }

@@ -58,7 +58,7 @@ func (p *Programmer) Name() string { return p.name }
 func (p *Programmer) Limits() media.Limits { return p.limits }
 
 // Wait implements [media.Bus].
-func (p *Programmer) Wait(d time.Duration) { time.Sleep(d) }
+func (p *Programmer) Wait(d time.Duration) { wire.Sleep(d) }
 
 // Sync implements [media.Bus]. A real chip has nothing to flush.
 func (p *Programmer) Sync() error { return p.failure }

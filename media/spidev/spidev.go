@@ -133,7 +133,7 @@ func (b *Bus) Do(commands ...media.Command) error {
 func (b *Bus) Limits() media.Limits { return b.limits }
 
 // Wait implements [media.Bus].
-func (b *Bus) Wait(d time.Duration) { time.Sleep(d) }
+func (b *Bus) Wait(d time.Duration) { wire.Sleep(d) }
 
 // Sync implements [media.Bus]. A real chip has nothing to flush.
 func (b *Bus) Sync() error { return nil }

@@ -1,4 +1,5 @@
-// Package wire turns commands into the bytes that a plain, one-lane SPI controller sends.
+// Package wire is what the buses to real chips share: it turns commands into the bytes that a plain,
+// one-lane SPI controller sends, and it waits.
 package wire
 
 import (
