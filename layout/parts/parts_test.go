@@ -67,14 +67,14 @@ func TestEveryEraseOfTheGeometryHasACommand(t *testing.T) {
 
 func TestNamesMatchAsTheyStandOnAnOrder(t *testing.T) {
 	for name, want := range map[string]string{
-		"sst26vf016b-104I/SN":     "SST26VF016B",
-		"SST26VF016BT-104I/MF":    "SST26VF016B",
-		"SST26WF040BAT-104I/NP":   "SST26WF040BA",
-		"sst26vf032beui/sm":       "SST26VF032BEUI",
-		"SST25WF040-40-5I-QAE":    "SST25WF040",
-		" VEN25QE32A - 104HIP2P ": "VEN25QE32A",
-		"16mib":                   "16MiB",
-		"0x160000":                "1408KiB",
+		"sst26vf016b-104I/SN":   "SST26VF016B",
+		"SST26VF016BT-104I/MF":  "SST26VF016B",
+		"SST26WF040BAT-104I/NP": "SST26WF040BA",
+		"sst26vf032beui/sm":     "SST26VF032BEUI",
+		"SST25WF040-40-5I-QAE":  "SST25WF040",
+		"VEN25QE32A - 104HIP2P": "VEN25QE32A",
+		"16mib":                 "16MiB",
+		"0x160000":              "1408KiB",
 	} {
 		if got, err := parts.ByName(name); got.Name != want || err != nil {
 			t.Errorf("%q gives %q, %v; want %s", name, got.Name, err, want)

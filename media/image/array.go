@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"syscall"
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
@@ -28,8 +27,10 @@ type array struct {
 	closed   bool
 	piece    []byte
 
-	dirty  bool // written since the last sync
-	erased bool // by an erase
+	flush  func(*os.File) error
+	dirty  bool  // written since the last sync
+	erased bool  // by an erase
+	lost   error // from a sync; the kernel reports it once, and may then drop the data
 
 	sidePath string
 	hasSide  bool // or should have one, since the part is known
@@ -99,17 +100,11 @@ func (a *array) Keep(state model.NonVolatile) error {
 }
 
 func (a *array) Sync() error {
-	if !a.dirty {
-		return nil
-	}
-	var err error = syscall.EINTR
-	for errors.Is(err, syscall.EINTR) {
-		err = syscall.Fdatasync(int(a.file.Fd()))
-	}
-	if err == nil {
+	if a.dirty && a.lost == nil {
+		a.lost = a.failed("sync", a.flush(a.file))
 		a.dirty, a.erased = false, false
 	}
-	return a.failed("sync", err)
+	return a.lost
 }
 
 // scan passes r to visit, piece by piece.

@@ -111,15 +111,19 @@ func renameToNew(from, to string) error {
 	}
 }
 
-// replaceFile leaves path with its old content or with data, whenever the power fails.
-func replaceFile(path string, data []byte, permissions fs.FileMode) error {
+// replaceFile leaves path with its old content or with data, whenever the power fails. The
+// file takes its owner and permissions from like.
+func replaceFile(path string, data []byte, like fs.FileInfo) error {
 	file, err := createBeside(path)
 	if err != nil {
 		return err
 	}
 	defer discard(file)
-	// Some file systems have no permissions to set.
-	_ = file.Chmod(permissions)
+	// Only root can give a file away, and some file systems have neither owners nor permissions.
+	if stat, ok := like.Sys().(*syscall.Stat_t); ok {
+		_ = file.Chown(int(stat.Uid), int(stat.Gid))
+	}
+	_ = file.Chmod(like.Mode().Perm())
 	if _, err := file.Write(data); err != nil {
 		return err
 	}
@@ -131,6 +135,14 @@ func replaceFile(path string, data []byte, permissions fs.FileMode) error {
 	}
 	syncDirectory(filepath.Dir(path))
 	return nil
+}
+
+func syncData(file *os.File) error {
+	for {
+		if err := syscall.Fdatasync(int(file.Fd())); !errors.Is(err, syscall.EINTR) {
+			return err
+		}
+	}
 }
 
 // syncDirectory makes new names durable where it can: a directory need not be readable, and not

@@ -71,6 +71,8 @@ func Open(path string, options Options) (*Image, error) {
 		return nil, err
 	}
 	a := &array{file: file, path: path, sidePath: sidePath(path), readOnly: options.ReadOnly}
+	// A writer that was killed may have left data that is not yet on the disk.
+	a.dirty = !a.readOnly
 	state, err := a.identify(size, options.Part)
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
@@ -89,7 +91,7 @@ func Remove(path string) error {
 func (a *array) attach(options model.Options, state model.NonVolatile) *Image {
 	options.Array, options.NonVolatile = a, state
 	chip := model.New(a.part, options)
-	a.state = chip.NonVolatile
+	a.state, a.flush = chip.NonVolatile, syncData
 	return &Image{chip, a}
 }
 

@@ -135,7 +135,7 @@ func (a *array) saveSide(state model.NonVolatile) error {
 	info, err := a.file.Stat()
 	if err == nil {
 		// The one-time area may be as secret as the array.
-		err = replaceFile(a.sidePath, append(data, '\n'), info.Mode().Perm())
+		err = replaceFile(a.sidePath, append(data, '\n'), info)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", a.sidePath, cause(err))

@@ -46,6 +46,15 @@ func TestChipIsTheSameWhenOpenedAgain(t *testing.T) {
 	}
 }
 
+func TestSideFileIsAsPrivateAsItsImage(t *testing.T) {
+	img, path := create(t, "VEN25QE32A")
+	must(t, os.Chmod(path, 0o600))
+	must(t, write(img, program(0, 0)))
+	if info, err := os.Stat(path + ".chip"); err != nil || info.Mode().Perm() != 0o600 {
+		t.Errorf("got %v, %v", info, err)
+	}
+}
+
 func TestEachNewImageHasItsOwnID(t *testing.T) {
 	first, _ := create(t, "SST26WF040B")
 	second, _ := create(t, "SST26WF040B")

@@ -63,6 +63,7 @@ type Chip struct {
 	request  request // the command being run
 	before   []byte  // what the bytes of the latest program held before it
 	after    []byte  // room for what they hold after it
+	steadied []flaw  // the unstable bits that it settled
 	wakingUp bool    // the command being run is part of a wake-up
 	failure  error   // ends the command being run
 	dead     error   // ends every command

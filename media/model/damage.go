@@ -60,6 +60,9 @@ func (c *Chip) tearProgram(r layout.Range, damage Damage) {
 	}
 	for _, bit := range c.loseBits(cleared, damage) {
 		data[bit.address-r.Start] |= bit.mask
+		if slices.Contains(c.steadied, flaw{bit, unstable}) {
+			c.addFlaw(flaw{bit, unstable})
+		}
 	}
 	c.check(c.array.Write(r.Start, data))
 }

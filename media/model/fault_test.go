@@ -149,6 +149,14 @@ func TestUnstableBitLastsUntilProgrammedOrErased(t *testing.T) {
 	wantVarying(h, "10")
 }
 
+func TestCutProgramDoesNotSteadyABitThatItMissed(t *testing.T) {
+	h := seeded(t, model.Options{})
+	h.cut(model.UnstableFirstBit, at(0x02, 0, 0xEF))
+	h.cut(model.UnstableFirstBit, at(0x02, 0, 0))
+	_, varying := h.readings(0, 1)
+	h.same(varying, "90")
+}
+
 func TestWeakSectorLosesDataAtThePowerCycle(t *testing.T) {
 	h := seeded(t, model.Options{})
 	h.cut(model.WeakBlank, at(0xD8, 0x10000))

@@ -75,7 +75,11 @@ func (c *Chip) changeFlaws(sector int64, change func(*flaws)) {
 }
 
 func (c *Chip) addFlaw(added flaw) {
-	c.changeFlaws(added.address/c.sectorSize, func(f *flaws) { f.cells = append(f.cells, added) })
+	c.changeFlaws(added.address/c.sectorSize, func(f *flaws) {
+		if !slices.Contains(f.cells, added) {
+			f.cells = append(f.cells, added)
+		}
+	})
 }
 
 func (c *Chip) removeFlaw(removed flaw) {
@@ -154,6 +158,7 @@ func (c *Chip) programFlawed(write Write, after []byte) {
 		switch f.kind {
 		case unstable:
 			c.removeFlaw(f)
+			c.steadied = append(c.steadied, f)
 		case stuckAt1:
 			after[f.address-start] |= f.mask & c.before[f.address-start]
 		}

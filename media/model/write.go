@@ -57,6 +57,7 @@ func (c *Chip) program(address int64, data []byte) bool {
 
 func (c *Chip) programCells(write Write) {
 	before, after := c.before[:len(write.Data)], write.Data
+	c.steadied = nil
 	if !c.check(c.array.Read(write.Range.Start, before)) {
 		return
 	}
