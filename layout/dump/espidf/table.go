@@ -61,7 +61,6 @@ func parseTable(data []byte) (region.Region, bool) {
 	if len(table.Partitions) == 0 {
 		return table, false
 	}
-	table.Params = []region.Param{region.Text("partitions", "%d", len(table.Partitions))}
 	if len(rest) >= entrySize && bytes.HasPrefix(rest, []byte(digestMagic)) {
 		if digest := md5.Sum(data[:len(data)-len(rest)]); !bytes.Equal(digest[:], rest[16:entrySize]) {
 			table.Err = fmt.Errorf("%w: it fails its MD5 digest", tree.ErrDamaged)

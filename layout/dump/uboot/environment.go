@@ -41,15 +41,12 @@ func FindEnvironments(dump []byte) []region.Region {
 		if skipped < 0 {
 			break
 		}
-		equals, start := at+skipped, at+skipped
-		for start > 0 && equals-start < maxNameBytes && isNameByte(dump[start-1]) {
-			start--
-		}
+		equals := at + skipped
 		end, complete := endOfVariables(dump, equals)
 		if at = end; !complete {
 			continue
 		}
-		if environment, ok := s.identify(start, equals, end); ok {
+		if environment, ok := s.identify(equals, end); ok {
 			found = append(found, environment)
 			at = int(min(environment.End, int64(len(dump))))
 		}
@@ -59,27 +56,37 @@ func FindEnvironments(dump []byte) []region.Region {
 
 func isNameByte(b byte) bool { return b > ' ' && b < 0x7F }
 
+var isTextByte = func() (table [256]bool) {
+	for b := range table {
+		table[b] = b >= ' ' && b != 0xFF || strings.ContainsRune("\t\n\r\x1b", rune(b))
+	}
+	return table
+}()
+
 // endOfVariables reads strings from the first equals sign on. It returns where it stopped, and
 // whether that is behind the empty string.
 func endOfVariables(dump []byte, equals int) (int, bool) {
-	inValue := true
-	for at := equals + 1; at < len(dump); at++ {
-		switch b := dump[at]; {
-		case b == 0 && inValue:
-			inValue = false
-		case b == 0:
-			return at + 1, dump[at-1] == 0
-		case b == '=':
-			inValue = true
-		case b == 0xFF, b < ' ' && !strings.ContainsRune("\t\n\r\x1b", rune(b)):
-			return at, false
+	for start := equals; ; {
+		end := start
+		for end < len(dump) && isTextByte[dump[end]] {
+			end++
 		}
+		if end == len(dump) || dump[end] != 0 {
+			return end, false
+		}
+		if bytes.IndexByte(dump[start:end], '=') < 0 {
+			return end + 1, end == start
+		}
+		start = end + 1
 	}
-	return len(dump), false
 }
 
 // identify tries each place where the first name may begin, since the header may look like text.
-func (s *environmentSearch) identify(earliest, equals, end int) (region.Region, bool) {
+func (s *environmentSearch) identify(equals, end int) (region.Region, bool) {
+	earliest := equals
+	for earliest > 0 && equals-earliest < maxNameBytes && isNameByte(s.dump[earliest-1]) {
+		earliest--
+	}
 	var doubtful region.Region
 	for text := earliest; text <= equals+redundantHeader && text < end-2; text++ {
 		for _, header := range []int{plainHeader, redundantHeader} {

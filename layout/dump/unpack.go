@@ -1,0 +1,164 @@
+package dump
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/klauspost/compress/gzip"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/container"
+	"github.com/flashfs/flashfs/layout/dump/internal/search"
+	"github.com/flashfs/flashfs/layout/dump/tree"
+)
+
+const (
+	gzipMagic     = "\x1f\x8b\x08"
+	maxGzipLayers = 4
+
+	// Below this, an address in a container is taken for an offset on the chip. Above it, it is where
+	// a processor maps the chip, and the dump begins with the block that has the first byte.
+	firstMappedAddress = 16 * layout.MiB
+	baseAlignment      = 64 * layout.KiB
+	// A gap up to this size is blank flash. A larger one lies between two memories.
+	maxBlankGap = 64 * layout.MiB
+	maxBanks    = 64
+)
+
+// unpack takes data out of its wrappings, and surveys it.
+func (d *Dump) unpack(data []byte) error {
+	data, err := d.gunzip(data)
+	if err != nil {
+		return err
+	}
+	file, err := container.Decode(data)
+	switch {
+	case errors.Is(err, container.ErrCutShort):
+		d.Losses = append(d.Losses, err)
+	case err != nil:
+		return err
+	case file.Format == container.Raw:
+		d.banks = []bank{d.surveyRepaired(0, d.unrepeat(data))}
+		return nil
+	}
+	d.Undone = append(d.Undone, describeContainer(file))
+	if first := file.Range().Start; first >= firstMappedAddress {
+		d.Base = first - first%baseAlignment
+	}
+	return d.layOut(file)
+}
+
+func describeContainer(file container.File) string {
+	const maxListed = 4
+	var facts []string
+	if len(file.Pieces) > maxListed {
+		facts = append(facts, fmt.Sprintf("%d pieces in %v", len(file.Pieces), file.Range()))
+	} else {
+		for _, piece := range file.Pieces {
+			facts = append(facts, piece.Range().String())
+		}
+	}
+	for _, param := range file.Params {
+		facts = append(facts, param.Name+" "+param.Value)
+	}
+	return strings.TrimSuffix(fmt.Sprintf("decoded %s: %s", file.Format, strings.Join(facts, ", ")), ": ")
+}
+
+// layOut makes banks of a container's pieces, with blank bytes in their gaps.
+func (d *Dump) layOut(file container.File) error {
+	room := int64(MaxSize)
+	for pieces, start := file.Pieces, d.Base; len(pieces) > 0; {
+		if len(d.banks) > 0 {
+			start = pieces[0].Address
+		}
+		end, count := gather(pieces, start)
+		if end-start > room || len(d.banks) == maxBanks {
+			return fmt.Errorf("with its gaps filled, the %s file is %w", file.Format, ErrTooLarge)
+		}
+		undone := len(d.Undone)
+		data := flatten(pieces[:count], start, end)
+		if len(file.Pieces) == 1 {
+			data = d.unrepeat(data)
+		}
+		b := d.surveyRepaired(start-d.Base, data)
+		// Tools leave blank bytes out, at the end of a volume as anywhere else.
+		if claimed := d.Base + b.endOfVolumes(); file.Closed && claimed > end {
+			if wider, more := gather(pieces, claimed); wider-start <= room {
+				d.Undone, end, count = d.Undone[:undone], wider, more
+				b = d.surveyRepaired(start-d.Base, flatten(pieces[:count], start, end))
+			}
+		}
+		d.banks, pieces, room = append(d.banks, b), pieces[count:], room-(end-start)
+	}
+	return nil
+}
+
+// gather takes pieces into a bank that reaches at least to end.
+func gather(pieces []container.Piece, end int64) (newEnd int64, count int) {
+	for ; count < len(pieces) && pieces[count].Address-end <= maxBlankGap; count++ {
+		end = max(end, pieces[count].Range().End)
+	}
+	return end, count
+}
+
+func flatten(pieces []container.Piece, start, end int64) []byte {
+	if pieces[0].Range() == (layout.Range{Start: start, End: end}) {
+		return pieces[0].Data
+	}
+	data := bytes.Repeat([]byte{0xFF}, int(end-start))
+	for _, piece := range pieces {
+		copy(data[piece.Address-start:], piece.Data)
+	}
+	return data
+}
+
+func (b bank) endOfVolumes() (end int64) {
+	for _, r := range b.found {
+		if r.FS != nil {
+			end = max(end, r.End)
+		}
+	}
+	return end
+}
+
+func (d *Dump) gunzip(data []byte) ([]byte, error) {
+	for layers := 0; bytes.HasPrefix(data, []byte(gzipMagic)); layers++ {
+		if layers == maxGzipLayers {
+			return nil, fmt.Errorf("it is compressed with gzip more than %d times over", maxGzipLayers)
+		}
+		inner, rest, err := gunzipMembers(data)
+		switch {
+		case errors.Is(err, io.ErrUnexpectedEOF):
+			d.Losses = append(d.Losses, fmt.Errorf("gzip: %w", tree.ErrCutShort))
+		case errors.Is(err, ErrTooLarge):
+			return nil, fmt.Errorf("unpacked from gzip, it is %w", err)
+		case err != nil && len(inner) > 0:
+			return nil, fmt.Errorf("its gzip stream is %w: %w", tree.ErrDamaged, err)
+		case len(inner) == 0 || search.Run(rest, 0) < len(rest):
+			return data, nil // a dump that only begins with something compressed, such as a kernel
+		}
+		data = inner
+		d.Undone = append(d.Undone, "unpacked gzip")
+	}
+	return data, nil
+}
+
+// gunzipMembers returns what the gzip members at the start of data hold, and what follows them.
+func gunzipMembers(data []byte) (inner, rest []byte, err error) {
+	source := bytes.NewReader(data)
+	var reader gzip.Reader
+	var out bytes.Buffer
+	for rest = data; err == nil && bytes.HasPrefix(rest, []byte(gzipMagic)); rest = data[len(data)-source.Len():] {
+		if err = reader.Reset(source); err != nil {
+			break
+		}
+		reader.Multistream(false)
+		if _, err = out.ReadFrom(io.LimitReader(&reader, int64(MaxSize+1-out.Len()))); out.Len() > MaxSize {
+			err = ErrTooLarge
+		}
+	}
+	return out.Bytes(), rest, err
+}
