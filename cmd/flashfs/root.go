@@ -39,6 +39,7 @@ unless a command's help says otherwise.`,
 		// Files.
 
 		// Examining.
+		newInspectCommand(),
 
 		// Chips.
 		newPartsCommand(),

@@ -1,0 +1,188 @@
+package report
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump"
+	"github.com/flashfs/flashfs/layout/dump/region"
+	"github.com/flashfs/flashfs/layout/dump/tree"
+)
+
+// An Inspection is what lies where on a target.
+type Inspection struct {
+	Target string `json:"target"`
+	Size   int64  `json:"size"`
+	Base   int64  `json:"base_address,omitempty"` // that a container gives to offset 0
+	// Part is the chip, where that is known. Otherwise Fits are the smallest parts that hold Size.
+	Part     string   `json:"part,omitempty"`
+	Fits     []string `json:"fits,omitempty"`
+	FitsSize int64    `json:"fits_size,omitempty"`
+
+	Undone            []string    `json:"undone,omitempty"`
+	Losses            []string    `json:"losses,omitempty"`
+	ReadLocked        []Span      `json:"read_locked,omitempty"`
+	PerhapsReadLocked []Span      `json:"perhaps_read_locked,omitempty"`
+	Partitions        []Partition `json:"partitions,omitempty"`
+	Regions           []Region    `json:"regions"`
+}
+
+// A Span is a range of offsets.
+type Span struct {
+	Offset int64 `json:"offset"`
+	Size   int64 `json:"size"`
+}
+
+func spanOf(r layout.Range) Span { return Span{r.Start, r.Size()} }
+
+// Spans converts ranges.
+func Spans(ranges []layout.Range) []Span {
+	var spans []Span
+	for _, r := range ranges {
+		spans = append(spans, spanOf(r))
+	}
+	return spans
+}
+
+// Range converts s back.
+func (s Span) Range() layout.Range { return layout.Span(s.Offset, s.Size) }
+
+// A Partition is a row of the partition table.
+type Partition struct {
+	Span
+	Name string `json:"name"`
+	Type string `json:"type"`
+}
+
+// A Region is one line of the map.
+type Region struct {
+	Span
+	Kind       string `json:"kind"`
+	Label      string `json:"label,omitempty"`
+	Partition  string `json:"partition,omitempty"`
+	Nested     bool   `json:"nested,omitempty"`
+	Parameters Pairs  `json:"parameters,omitempty"`
+	Entries    Pairs  `json:"entries,omitempty"`
+	Problem    string `json:"problem,omitempty"`
+
+	// Of a file system:
+	Commands []string `json:"commands,omitempty"`
+	Files    []File   `json:"files,omitzero"` // each directory is followed by what it holds
+	Damage   []Damage `json:"damage,omitempty"`
+	Volume   *Volume  `json:"volume,omitempty"`
+}
+
+// Pairs are names and values. In JSON they are an object that keeps their order.
+type Pairs []region.Param
+
+// MarshalJSON implements [json.Marshaler].
+func (p Pairs) MarshalJSON() ([]byte, error) {
+	members := make([][]byte, len(p))
+	for i, pair := range p {
+		object, err := json.Marshal(map[string]string{pair.Name: pair.Value})
+		if err != nil {
+			return nil, err
+		}
+		members[i] = object[1 : len(object)-1]
+	}
+	return fmt.Appendf(nil, "{%s}", bytes.Join(members, []byte(","))), nil
+}
+
+// A File is an entry of a file system.
+type File struct {
+	Path     string    `json:"path"`
+	Type     string    `json:"type"` // "file", "directory", "symlink" or "special"
+	Mode     string    `json:"mode"`
+	Size     int64     `json:"size"`
+	Modified time.Time `json:"modified,omitzero"`
+	Target   string    `json:"target,omitempty"`
+}
+
+// Damage is a file that cannot be had, or a directory that may have had more.
+type Damage struct {
+	Path    string `json:"path"`
+	Problem string `json:"problem"`
+}
+
+// NewInspection describes a scanned dump. Its regions are in the order of the dump's.
+func NewInspection(target string, d *dump.Dump) *Inspection {
+	in := &Inspection{
+		Target: target, Size: d.Size, Base: d.Base, Undone: d.Undone,
+		PerhapsReadLocked: Spans(d.PerhapsReadLocked()), Regions: []Region{},
+	}
+	for _, part := range d.Parts() {
+		in.Fits, in.FitsSize = append(in.Fits, part.Name), part.Geometry.Size
+	}
+	for _, loss := range d.Losses {
+		in.Losses = append(in.Losses, loss.Error())
+	}
+	for _, p := range d.Partitions {
+		in.Partitions = append(in.Partitions, Partition{spanOf(p.Range), p.Name, p.Type})
+	}
+	for _, r := range d.Regions {
+		in.Regions = append(in.Regions, NewRegion(r))
+	}
+	return in
+}
+
+// NewRegion describes a region, and lists its files if it has any.
+func NewRegion(r dump.Region) Region {
+	described := Region{
+		Span: spanOf(r.Range), Kind: r.Kind, Label: r.Label, Partition: r.Partition, Nested: r.Nested,
+		Parameters: r.Params, Entries: r.Entries,
+	}
+	if r.Err != nil {
+		described.Problem = r.Err.Error()
+	}
+	if r.FS != nil {
+		for _, damage := range tree.DamageOf(r.FS) {
+			described.AddDamage(damage.Path, damage.Err)
+		}
+		described.listFiles(r.FS)
+	}
+	return described
+}
+
+// AddDamage records a loss under its io/fs path.
+func (r *Region) AddDamage(path string, cause error) {
+	if path == "." {
+		path = ""
+	}
+	r.Damage = append(r.Damage, Damage{"/" + path, cause.Error()})
+}
+
+func (r *Region) listFiles(fsys fs.FS) {
+	r.Files = []File{}
+	_ = fs.WalkDir(fsys, ".", func(path string, entry fs.DirEntry, err error) error { // The function never fails.
+		if err == nil && path != "." {
+			err = r.addFile(fsys, path, entry)
+		}
+		if err != nil {
+			r.AddDamage(path, err)
+		}
+		return nil
+	})
+}
+
+func (r *Region) addFile(fsys fs.FS, path string, entry fs.DirEntry) error {
+	info, err := entry.Info()
+	if err != nil {
+		return err
+	}
+	file := File{Path: "/" + path, Type: "special", Mode: info.Mode().String(), Modified: info.ModTime().UTC()}
+	switch info.Mode().Type() {
+	case 0:
+		file.Type, file.Size = "file", info.Size()
+	case fs.ModeDir:
+		file.Type = "directory"
+	case fs.ModeSymlink:
+		file.Type = "symlink"
+		file.Target, err = fs.ReadLink(fsys, path)
+	}
+	r.Files = append(r.Files, file)
+	return err
+}

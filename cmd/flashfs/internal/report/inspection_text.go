@@ -1,0 +1,198 @@
+package report
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/protect"
+)
+
+// WriteText writes the map, and then a paragraph for each region that has more to say.
+func (in *Inspection) WriteText(w io.Writer) error {
+	out := textWriter{bufio.NewWriter(w)}
+	out.line("%s: %s", in.Target, in.Headline())
+	for _, note := range in.Notes() {
+		out.line("  %s", note)
+	}
+	out.table("", in.mapRows())
+	if len(in.Partitions) > 0 {
+		rows := [][]string{{"PARTITION", "OFFSET", "SIZE", "TYPE"}}
+		for _, p := range in.Partitions {
+			rows = append(rows, []string{p.Name, hex(p.Offset), layout.FormatSize(p.Size), p.Type})
+		}
+		out.table("", rows)
+	}
+	for _, r := range in.Regions {
+		r.writeParagraph(out)
+	}
+	if !slices.ContainsFunc(in.Regions, Region.IsFileSystem) {
+		out.line("")
+		out.line("No file system that can be read was found.")
+	}
+	return out.Flush()
+}
+
+func (in *Inspection) mapRows() [][]string {
+	rows := [][]string{{"OFFSET", "SIZE", "PARTITION", "KIND", "DETAILS"}}
+	for _, r := range in.Regions {
+		kind := r.Kind
+		if r.Nested {
+			kind = "  " + kind
+		}
+		rows = append(rows, []string{hex(r.Offset), layout.FormatSize(r.Size), r.Partition, kind, r.Details()})
+	}
+	if len(in.Partitions) == 0 {
+		for i, row := range rows {
+			rows[i] = slices.Delete(row, 2, 3)
+		}
+	}
+	return rows
+}
+
+func (r Region) writeParagraph(out textWriter) {
+	if !r.HasParagraph() {
+		return
+	}
+	out.line("")
+	out.line("%s", r.Title())
+	for _, entry := range r.Entries {
+		out.line("  %s=%s", entry.Name, entry.Value)
+	}
+	if r.Volume != nil {
+		r.Volume.writeText(out)
+	}
+	for _, damage := range r.Damage {
+		out.line("  damaged: %s: %s", damage.Path, damage.Problem)
+	}
+	for _, command := range r.Commands {
+		out.line("  %s", command)
+	}
+}
+
+// Headline gives the size, and the parts that go with it.
+func (in *Inspection) Headline() string {
+	size, fits := layout.FormatSize(in.Size), strings.Join(in.Fits, ", ")
+	switch {
+	case in.Part != "":
+		return size + ", " + in.Part
+	case fits == "":
+		return size
+	case in.FitsSize == in.Size:
+		return size + ", the size of " + fits
+	}
+	return fmt.Sprintf("%s (%d bytes), which fits %s", size, in.Size, fits)
+}
+
+// Notes says what applies to the target as a whole.
+func (in *Inspection) Notes() []string {
+	notes := slices.Clone(in.Undone)
+	if in.Base != 0 {
+		notes = append(notes, fmt.Sprintf("offsets count from address %#x", in.Base))
+	}
+	for _, loss := range in.Losses {
+		notes = append(notes, "damaged: "+loss)
+	}
+	if len(in.ReadLocked) > 0 {
+		notes = append(notes, fmt.Sprintf("read-locked, so it reads as zeros: %v", merged(in.ReadLocked)))
+	}
+	if len(in.PerhapsReadLocked) > 0 {
+		notes = append(notes, fmt.Sprintf("perhaps read-locked, being all-zero parameter blocks of an SST26: %v", merged(in.PerhapsReadLocked)))
+	}
+	return notes
+}
+
+func merged(spans []Span) protect.Ranges {
+	var ranges []layout.Range
+	for _, span := range spans {
+		ranges = append(ranges, span.Range())
+	}
+	return protect.Merge(ranges...)
+}
+
+// IsFileSystem reports whether r has files that can be read.
+func (r Region) IsFileSystem() bool { return r.Files != nil }
+
+// HasParagraph reports whether there is more to r than its line in the map.
+func (r Region) HasParagraph() bool { return r.IsFileSystem() || len(r.Entries) > 0 }
+
+// Details gives the label, the parameters and any problem in one line.
+func (r Region) Details() string {
+	var details []string
+	if r.Label != "" {
+		details = append(details, `"`+r.Label+`"`)
+	}
+	for _, param := range r.Parameters {
+		details = append(details, param.Name+" "+param.Value)
+	}
+	if r.Problem != "" {
+		details = append(details, r.Problem)
+	}
+	return strings.Join(details, ", ")
+}
+
+// Title names r, and counts its files.
+func (r Region) Title() string {
+	title := fmt.Sprintf("%s at %#x", r.Kind, r.Offset)
+	if !r.IsFileSystem() {
+		return title
+	}
+	var size int64
+	counts := map[string]int{}
+	for _, file := range r.Files {
+		counts[file.Type]++
+		size += file.Size
+	}
+	title += fmt.Sprintf(": %s of %s", Count(counts["file"], "file"), layout.FormatSize(size))
+	for _, other := range [][2]string{{"directory", "folder"}, {"symlink", "symbolic link"}, {"special", "special file"}} {
+		if count := counts[other[0]]; count > 0 {
+			title += ", " + Count(count, other[1])
+		}
+	}
+	return title
+}
+
+// Count writes a number of things: "1 file", "2 files".
+func Count(number int, thing string) string {
+	if number == 1 {
+		return "1 " + thing
+	}
+	return fmt.Sprintf("%d %ss", number, thing)
+}
+
+func hex(offset int64) string {
+	if offset < 0 {
+		return fmt.Sprintf("-0x%05x", -offset)
+	}
+	return fmt.Sprintf("0x%06x", offset)
+}
+
+// A textWriter passes all that it writes through [Printable]. Flush returns its first error.
+type textWriter struct {
+	*bufio.Writer
+}
+
+func (w textWriter) line(format string, args ...any) {
+	fmt.Fprintln(w, Printable(fmt.Sprintf(format, args...)))
+}
+
+// table writes aligned rows after a blank line.
+func (w textWriter) table(indent string, rows [][]string) {
+	var aligned strings.Builder
+	table := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		for i, cell := range row {
+			row[i] = Printable(cell)
+		}
+		fmt.Fprintln(table, strings.Join(row, "\t"))
+	}
+	_ = table.Flush() // A strings.Builder never fails.
+	w.line("")
+	for line := range strings.Lines(aligned.String()) {
+		fmt.Fprintln(w, indent+strings.TrimRight(line, " \n"))
+	}
+}

@@ -1,0 +1,4 @@
+package report
+
+type Volume struct{}
+func (v *Volume) writeText(out textWriter) {}
