@@ -46,42 +46,34 @@ func (v *volume) placements(header int) map[placement]int {
 }
 
 // place lets all files vote. Without a length in their magic, neighbouring volumes look like one
-// until a second file turns up with the same id and another origin; next is then where that begins.
+// until a second file turns up with the same id and a later origin; next is then where that begins.
 func (v *volume) place() (best placement, next int) {
-	next = v.end
+	const maxCandidates = 4096
+	best, next = placement{origin: v.start}, v.end
 	votes := map[placement]int{}
-	seen := map[objectID]bool{}
 	for _, header := range v.headers {
-		id := v.key(header).id
-		for p, count := range v.placements(header) {
-			if v.magic != magicWithLength && seen[id] && p.origin > v.live[pageKey{id, 0}][0] && p.table == v.winner(votes).table {
+		placements, namesake := v.placements(header), v.live[v.key(header)][0]
+		for p := range placements {
+			if v.magic != magicWithLength && p.table == best.table && p.origin > namesake {
 				next = min(next, p.origin)
 			}
-			votes[p] += count
 		}
 		if next < v.end {
 			break
 		}
-		seen[id] = true
-	}
-	for p := range votes {
-		if p.origin >= next {
-			delete(votes, p)
+		for p, count := range placements {
+			if votes[p] > 0 || len(votes) < maxCandidates {
+				votes[p] += count
+			}
+			if cmp.Or(votes[p]-votes[best], v.distance(best)-v.distance(p), p.table-best.table, p.origin-best.origin) > 0 {
+				best = p
+			}
 		}
 	}
-	return v.winner(votes), next
+	return best, next
 }
 
-func (v *volume) winner(votes map[placement]int) placement {
-	distance := func(p placement) int { return max(p.origin-v.start, v.start-p.origin) }
-	best := placement{origin: v.start}
-	for p, count := range votes {
-		if cmp.Or(count-votes[best], distance(best)-distance(p), p.table-best.table, p.origin-best.origin) > 0 {
-			best = p
-		}
-	}
-	return best
-}
+func (v *volume) distance(p placement) int { return max(p.origin-v.start, v.start-p.origin) }
 
 // divideHeaders splits what lies before the table into name and meta, which only their contents tell
 // apart. Where those do not, it goes by custom: names get a multiple of 16 bytes.
