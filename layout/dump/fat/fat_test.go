@@ -133,6 +133,16 @@ func TestCutDumpIsNeverMisread(t *testing.T) {
 	findertest.WantFiles(t, sample.Only(t, Find(findertest.TrimBlank(m.data))), files)
 }
 
+func TestVolumeWrittenOverTheEndOfAnOlderOneIsFound(t *testing.T) {
+	old, _ := usual(512, 64)
+	newer, files := usual(512, 40)
+	found := Find(slices.Concat(old.data[:16*512], newer.data))
+	if len(found) != 2 {
+		t.Fatalf("found %v", found)
+	}
+	findertest.WantFiles(t, found[1], files)
+}
+
 func TestFormattersTemplateIsNoVolume(t *testing.T) {
 	if found := Find(slices.Concat(format(512, 64).at(0), sample.Random(1, 64*512))); len(found) != 0 {
 		t.Errorf("found %v", found)

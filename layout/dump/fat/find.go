@@ -76,17 +76,23 @@ func readLevelled(dump []byte, layers []wearLayer) (best region.Region, found bo
 // findPlain passes over the levelled volumes, whose boot sectors lead to nonsense when read in place.
 func findPlain(dump []byte, levelled []region.Region) []region.Region {
 	var found []region.Region
+	var work effort.Meter
 	var floor int64
 	for _, start := range possibleBootSectors(dump) {
 		for len(levelled) > 0 && levelled[0].End <= start {
 			levelled = levelled[1:]
 		}
-		if start < floor || (len(levelled) > 0 && levelled[0].Start <= start) {
+		if start < floor || !work.Allows(int(start)) || (len(levelled) > 0 && levelled[0].Start <= start) {
 			continue
 		}
 		if b, ok := readBootSector(disk{data: dump}, start); ok {
 			r := readPlain(dump, b)
 			found, floor = append(found, r), r.End
+			if len(tree.DamageOf(r.FS)) > 0 {
+				// It may be the remains of an old volume, with a newer one written over its end.
+				floor = b.rootStart + flashSector
+				work.Spend(int(min(b.size, int64(len(dump))) + 16*b.clusters))
+			}
 		}
 	}
 	return found

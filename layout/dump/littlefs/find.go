@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"iter"
 	"math/bits"
+	"slices"
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/internal/effort"
@@ -43,22 +44,38 @@ func Find(dump []byte) []region.Region {
 		if !ok {
 			r, ok = s.version1(int64(at - version1MagicOffset))
 		}
-		if !ok {
-			continue
+		if ok {
+			found = append(found, r)
 		}
-		found = append(found, r)
-		if r.End >= int64(len(dump)) {
-			return found
-		}
-		s.floor = r.End
-		at = max(at, int(r.End)-len(magic))
 	}
 }
 
+// A search goes on inside each volume that it finds: that may be the remains of an old one, with a
+// newer one written over its end.
 type search struct {
-	dump  []byte
-	floor int64 // the end of the last volume found
-	work  effort.Meter
+	dump   []byte
+	floor  int64 // behind the first pair of the last volume found
+	around []claim
+	work   effort.Meter
+}
+
+type claim struct {
+	start int64
+	super superblock
+}
+
+func (s *search) claim(start int64, super superblock) {
+	s.floor, s.around = start+2*super.blockSize, append(s.around, claim{start, super})
+}
+
+// isCopy reports whether the superblock at offset belongs to a volume that was found already.
+func (s *search) isCopy(offset int64, super superblock) bool {
+	s.around = slices.DeleteFunc(s.around, func(c claim) bool { return c.start+c.super.size() <= offset })
+	s.work.Spend(len(s.around) * 16)
+	return slices.ContainsFunc(s.around, func(c claim) bool {
+		return c.super.blockSize == super.blockSize && c.super.blockCount == super.blockCount &&
+			(offset-c.start)%super.blockSize == 0
+	})
 }
 
 // version2 reads the volume that has a copy of its superblock in the block at offset.
@@ -67,7 +84,7 @@ func (s *search) version2(offset int64) (region.Region, bool) {
 		return region.Region{}, false
 	}
 	hint, ok := firstSuperblock(s.dump[offset:])
-	if !ok {
+	if !ok || s.isCopy(offset, hint) {
 		return region.Region{}, false
 	}
 	var best *volume
@@ -80,6 +97,7 @@ func (s *search) version2(offset int64) (region.Region, bool) {
 	if best == nil {
 		return region.Region{}, false
 	}
+	s.claim(best.start, best.super)
 	return describe(best), true
 }
 

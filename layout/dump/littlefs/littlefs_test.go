@@ -215,6 +215,18 @@ func TestNeighboursAreFoundApart(t *testing.T) {
 	findertest.WantFiles(t, found[1], files)
 }
 
+func TestVolumeWrittenOverTheEndOfAnOlderOneIsFound(t *testing.T) {
+	old, _ := usual(512, 0)
+	newer := newImage(512, 52)
+	newer.log(0, 1, newer.superblock(version21), small(1, "new", "x"))
+	copy(old.data[12*512:], newer.data)
+	found := Find(old.data)
+	if len(found) != 2 {
+		t.Fatalf("found %v", found)
+	}
+	findertest.WantFiles(t, found[1], findertest.Files{"new": "x"})
+}
+
 func TestOtherVersionsAreNamed(t *testing.T) {
 	first := slices.Concat(words(3, 52, 3, 2), []byte{0x2E, 20, 0, 8}, words(3, 2, 512, 16, 0x1_0001), []byte(magic))
 	next := newImage(512, 16)

@@ -81,5 +81,6 @@ func (s *search) version1(offset int64) (region.Region, bool) {
 	if string(block[16:20]) != entryHeader || checksum(block[:size-4]) != le.Uint32(block[size-4:]) || !super.plausible() {
 		return region.Region{}, false
 	}
+	s.claim(offset, super)
 	return region.Region{Range: layout.Span(offset, super.size()), Kind: kind, Params: super.params(), Err: unsupported(super)}, true
 }

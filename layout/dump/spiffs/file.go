@@ -47,6 +47,9 @@ func (v *volume) path(header int) string {
 func (v *volume) add(f file) {
 	dir, name := v.files.Parents(v.path(f.header))
 	meta, size := tree.Meta{Mode: 0o644, ModTime: v.modTime(f.header)}, v.fileSize(f.header)
+	if name == "." && size == 0 {
+		return // some systems keep a directory alive with such a file
+	}
 	if f.err != nil {
 		v.files.AddDamaged(dir, name, meta, min(size, int64(v.end-v.start)), f.err)
 		return

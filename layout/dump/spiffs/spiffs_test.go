@@ -82,6 +82,13 @@ func TestBlocksTwiceTooLargeDoNotHideHalfTheFiles(t *testing.T) {
 	findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{"even": "0", "odd": "3"})
 }
 
+func TestNoiseBehindAVolumeWithoutMagicIsNoBlockOfIt(t *testing.T) {
+	m, files := usual(options{128, 8192, 32, 0, false, noMagic}, 96*layout.KiB)
+	for _, size := range []int{128, 300} {
+		findertest.WantFiles(t, sample.Only(t, Find(slices.Concat(m.data, sample.Random(1, size)))), files)
+	}
+}
+
 func TestNameThatFillsItsFieldEndsBeforeTheTime(t *testing.T) {
 	m, name := format(esp32, 16*layout.KiB), strings.Repeat("n", 31)
 	_, header := m.write(1, "/"+name, "x")
@@ -90,6 +97,16 @@ func TestNameThatFillsItsFieldEndsBeforeTheTime(t *testing.T) {
 	findertest.WantFiles(t, r, findertest.Files{name: "x"})
 	if info, err := fs.Stat(r.FS, name); err != nil || info.ModTime().Unix() != 0x64636261 {
 		t.Errorf("the file is %v, %v", info, err)
+	}
+}
+
+func TestEmptyFileNamedDotStandsForItsDirectory(t *testing.T) {
+	m := format(esp32, 16*layout.KiB)
+	m.write(1, "/images/.", "")
+	r := sample.Only(t, Find(m.data))
+	findertest.WantFiles(t, r, findertest.Files{})
+	if info, err := fs.Stat(r.FS, "images"); err != nil || !info.IsDir() {
+		t.Errorf("the directory is %v, %v", info, err)
 	}
 }
 

@@ -58,7 +58,7 @@ func (v *survey) checkBlock(block int) blockCheck {
 	if !v.isFramed(block) {
 		return blockCheck{}
 	}
-	check := blockCheck{framed: true, marked: v.magic != noMagic || v.word(block+v.magicOffset()+wordSize) != blankWord}
+	check := blockCheck{framed: true}
 	for n := v.lookupPages(); n < v.pages(); n++ {
 		page := block + n*v.pageSize
 		owner, flags := objectID(v.word(block+v.lookupOffset(n))), v.byte(page+flagsOffset)
@@ -74,6 +74,9 @@ func (v *survey) checkBlock(block int) blockCheck {
 			check.wrong++
 		}
 	}
+	// Any two bytes pass for an erase count, so it proves nothing beside pages that do not fit.
+	hasEraseCount := v.word(block+v.magicOffset()+wordSize) != blankWord
+	check.marked = v.magic != noMagic || (hasEraseCount && check.wrong == 0 && !check.cut)
 	return check
 }
 
