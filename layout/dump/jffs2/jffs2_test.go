@@ -54,8 +54,8 @@ func (i inode) bytes() []byte {
 	return padded(append(words(node, crc([]byte(i.data)), crc(node)), i.data...))
 }
 
-func write(number, version, size, offset uint32, data string) []byte {
-	return inode{number, version, 0o100644, size, offset, uint32(len(data)), 0, data}.bytes()
+func write(number, version uint32, data string) []byte {
+	return inode{number, version, 0o100644, uint32(len(data)), 0, uint32(len(data)), 0, data}.bytes()
 }
 
 func mkfs(t testing.TB, dir string, args ...string) []byte {
@@ -75,7 +75,7 @@ func wantFiles(t *testing.T, image []byte, want map[string]string) {
 }
 
 func ExampleFind() {
-	dump := slices.Concat([]byte("boot loader"), dirent(1, 1, 2, "motd"), write(2, 1, 5, 0, "hello"))
+	dump := slices.Concat([]byte("boot loader"), dirent(1, 1, 2, "motd"), write(2, 1, "hello"))
 	for _, volume := range jffs2.Find(dump) {
 		text, err := fs.ReadFile(volume.FS, "motd")
 		fmt.Println(volume.Start, volume.Param("byte order"), string(text), err)
@@ -138,7 +138,7 @@ func TestNewestVersionWinsWhereverItLies(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		nodes := [][]byte{
 			dirent(1, 1, 2, "old name"), dirent(1, 2, 2, "file"), dirent(1, 3, 0, "old name"),
-			dirent(1, 4, 3, "deleted"), write(3, 1, 1, 0, "x"), dirent(1, 5, 0, "deleted"),
+			dirent(1, 4, 3, "deleted"), write(3, 1, "x"), dirent(1, 5, 0, "deleted"),
 		}
 		var want []byte
 		for version := uint32(1); version < 40; version++ {
@@ -166,23 +166,23 @@ func TestNewestVersionWinsWhereverItLies(t *testing.T) {
 }
 
 func TestCancelledAndTornNodesAreIgnored(t *testing.T) {
-	cancelled, torn := dirent(1, 2, 2, "cancelled"), write(2, 2, 8, 0, "new text")
+	cancelled, torn := dirent(1, 2, 2, "cancelled"), write(2, 2, "new text")
 	cancelled[3] &^= 0x20
 	copy(torn[72:], sample.Blank(4))
-	wantFiles(t, slices.Concat(dirent(1, 1, 2, "file"), write(2, 1, 3, 0, "old"), cancelled, torn), map[string]string{"file": "old"})
+	wantFiles(t, slices.Concat(dirent(1, 1, 2, "file"), write(2, 1, "old"), cancelled, torn), map[string]string{"file": "old"})
 }
 
 func TestRotDoesNotBringAnOlderVersionBack(t *testing.T) {
-	rotten := write(2, 2, 4, 0, "new!")
+	rotten := write(2, 2, "new!")
 	rotten[69] ^= 1
-	files := sample.Only(t, jffs2.Find(slices.Concat(dirent(1, 1, 2, "file"), write(2, 1, 4, 0, "old!"), rotten))).FS
+	files := sample.Only(t, jffs2.Find(slices.Concat(dirent(1, 1, 2, "file"), write(2, 1, "old!"), rotten))).FS
 	if text, err := fs.ReadFile(files, "file"); err == nil || len(tree.DamageOf(files)) != 1 {
 		t.Errorf("read %q, %v", text, err)
 	}
 }
 
 func TestBlankTailMayReachIntoTheLastNode(t *testing.T) {
-	image := slices.Concat(dirent(1, 1, 2, "file"), write(2, 1, 4, 0, "ab\xff\xff"))
+	image := slices.Concat(dirent(1, 1, 2, "file"), write(2, 1, "ab\xff\xff"))
 	wantFiles(t, image[:len(image)-2], map[string]string{"file": "ab\xff\xff"})
 }
 
@@ -206,6 +206,20 @@ func TestNeighbouringVolumesAreToldApart(t *testing.T) {
 			sample.WantSame(t, found[1].FS, os.DirFS(second))
 		}
 	}
+}
+
+func TestVolumesThatHaveLivedAreToldApartWithNoVersionInCommon(t *testing.T) {
+	block := func(nodes ...[]byte) []byte {
+		data := slices.Concat(header(0x2003, 12), slices.Concat(nodes...))
+		return append(data, sample.Blank(4096-len(data))...)
+	}
+	first := slices.Concat(block(write(2, 7, "first")), block(dirent(1, 9, 2, "a")))
+	second := slices.Concat(block(dirent(1, 4, 2, "b")), block(write(2, 3, "second")))
+	found := jffs2.Find(slices.Concat(first, second))
+	if len(found) != 2 || found[0].End != 8192 || found[1].Start != 8192 {
+		t.Fatalf("found %d volumes, the first at %v", len(found), found[0].Range)
+	}
+	wantFiles(t, slices.Concat(first, block(dirent(1, 10, 2, "link"))), map[string]string{"a": "first", "link": "first"})
 }
 
 func TestDamagedVolumeGivesTheRestAndSaysSo(t *testing.T) {
@@ -235,7 +249,7 @@ func TestCleanMarkerInAProgramIsNoVolume(t *testing.T) {
 
 // FuzzFind also builds nodes from its input, since a mutated node seldom passes its checksums.
 func FuzzFind(f *testing.F) {
-	f.Add(slices.Concat(dirent(1, 1, 2, "file"), write(2, 1, 4, 0, "text")))
+	f.Add(slices.Concat(dirent(1, 1, 2, "file"), write(2, 1, "text")))
 	f.Add([]byte("\x01\x01\x02\x08\x04\x00\x04\x02a\x00a\x02\x02\x01\x03\x04\x00\x00\x00\x00dir."))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		sample.Exercise(t, jffs2.Find(data)...)

@@ -61,6 +61,8 @@ func (n node) u32(at int) uint32 { return n.order().Uint32(n.raw[at:]) }
 func (n node) end() int        { return n.at + len(n.raw) }
 func (n node) isContent() bool { return n.kind == kindDirent || n.kind == kindInode }
 
+func (n node) isSoundContent() bool { return n.isContent() && n.state == sound }
+
 // isTorn reports whether a bad node looks like a write that lost power: its end is still blank.
 func (n node) isTorn() bool { return !n.cut && n.raw[len(n.raw)-1] == 0xFF }
 

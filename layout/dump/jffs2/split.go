@@ -1,7 +1,7 @@
 package jffs2
 
 import (
-	"slices"
+	"cmp"
 
 	"github.com/flashfs/flashfs/layout"
 )
@@ -11,32 +11,23 @@ const (
 	maxTornBytes = 256
 	// Across more garbage than this, nodes are of one volume only if they speak of the same files.
 	maxRuinedBytes = 256 * layout.KiB
+	// Each split weighs its nodes again, so their number is bounded.
+	maxSplitDepth = 16
 )
 
 // splitVolumes divides the nodes of a dump among its volumes.
 func splitVolumes(nodes []node) [][]node {
 	var volumes [][]node
 	for len(nodes) > 0 {
-		count := firstVolume(nodes)
-		volumes, nodes = append(volumes, nodes[:count]), nodes[count:]
+		count := firstRun(nodes)
+		volumes, nodes = splitRun(volumes, nodes[:count], 0), nodes[count:]
 	}
 	return volumes
 }
 
-// An identity is what a volume gives to one node alone, though cleaning may copy that node.
-type identity struct {
-	kind           uint16
-	owner, version uint32
-}
-
-func (n node) identity() identity   { return identity{n.kind, n.owner(), n.version()} }
-func (n node) isSoundContent() bool { return n.isContent() && n.state == sound }
-
-// firstVolume returns how many of nodes belong to the volume of the first.
-func firstVolume(nodes []node) int {
-	seen := map[identity]int{}
+// firstRun returns how many of nodes lie together, with one byte order and one alignment.
+func firstRun(nodes []node) int {
 	owners := map[uint32]bool{}
-	lastNew := 0
 	for i, n := range nodes {
 		if n.bigEndian != nodes[0].bigEndian || (n.at-nodes[0].at)%4 != 0 {
 			return i
@@ -44,13 +35,8 @@ func firstVolume(nodes []node) int {
 		if i > 0 && n.garbage > maxRuinedBytes && !continues(nodes[i:], owners) {
 			return i
 		}
-		if !n.isSoundContent() {
-			continue
-		}
-		if earlier, ok := seen[n.identity()]; !ok {
-			seen[n.identity()], owners[n.owner()], lastNew = i, true, i
-		} else if contradicts(nodes[earlier], n) {
-			return boundary(nodes[:i+1], earlier, lastNew)
+		if n.isSoundContent() {
+			owners[n.owner()] = true
 		}
 	}
 	return len(nodes)
@@ -69,38 +55,53 @@ func continues(nodes []node, owners map[uint32]bool) bool {
 	return false
 }
 
-func contradicts(a, b node) bool {
-	if a.kind == kindDirent {
-		return a.child() != b.child() || string(a.name()) != string(b.name())
+// splitRun appends the volumes of one run. Partitions that touch have nothing between them, so the
+// run is cut where the nodes themselves speak for it most, and then each side is tried again.
+func splitRun(volumes [][]node, nodes []node, depth int) [][]node {
+	if depth < maxSplitDepth {
+		if cut := bestCut(nodes); cut > 0 {
+			return splitRun(splitRun(volumes, nodes[:cut], depth+1), nodes[cut:], depth+1)
+		}
 	}
-	// Cleaning rewrites a hole under its old version, but with the file's newer attributes.
-	if a.compressor() == compressorZero && b.compressor() == compressorZero {
-		return false
-	}
-	return string(a.raw) != string(b.raw)
+	return append(volumes, nodes)
 }
 
-// boundary returns the likeliest start of a second volume, given that the last of nodes contradicts
-// nodes[earlier], and that those between lastNew and it are repeats.
-func boundary(nodes []node, earlier, lastNew int) int {
-	for i := len(nodes) - 1; i > earlier; i-- {
-		if nodes[i].garbage > maxTornBytes {
-			return i
+// bestCut returns the index of the first node of another volume, or 0.
+func bestCut(nodes []node) int {
+	proof := newTally(nodes)
+	if !proof.addConflicts() {
+		return 0
+	}
+	proof.addNeeds()
+	proof.addWrites()
+	hints := newTally(nodes)
+	hints.addHints()
+	proofs, hinted := proof.totals(), hints.totals()
+	best := 0
+	for i := 1; i < len(nodes); i++ {
+		if proofs[i] > 0 && cmp.Or(
+			cmp.Compare(proofs[i], proofs[best]),
+			cmp.Compare(min(1, opening(nodes, i)), min(1, opening(nodes, best))),
+			cmp.Compare(hinted[i], hinted[best]),
+			cmp.Compare(opening(nodes, i), opening(nodes, best)),
+		) >= 0 {
+			best = i
 		}
 	}
-	repeats := lastNew + 1
-	for repeats < len(nodes)-1 && !nodes[repeats].isSoundContent() {
-		repeats++
+	return best
+}
+
+// opening rates how much nodes[i] looks like the first of a volume.
+func opening(nodes []node, i int) int {
+	switch {
+	case i == 0:
+		return 0
+	case nodes[i].garbage > maxTornBytes:
+		return 3
+	case nodes[i].kind == kindCleanMarker:
+		return 2
+	case nodes[i].at-nodes[i-1].end() >= 4:
+		return 1
 	}
-	// Two volumes fresh from a builder begin alike. Otherwise go back to the start of an erase block.
-	first := nodes[slices.IndexFunc(nodes, node.isSoundContent)]
-	if nodes[repeats].identity() == first.identity() && nodes[repeats-1].kind != kindCleanMarker {
-		return repeats
-	}
-	for i := repeats; i > earlier; i-- {
-		if nodes[i].kind == kindCleanMarker || nodes[i].at-nodes[i-1].end() >= 4 {
-			return i
-		}
-	}
-	return repeats
+	return 0
 }
