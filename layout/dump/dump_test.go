@@ -16,6 +16,7 @@ import (
 	"github.com/flashfs/flashfs/layout/dump"
 	"github.com/flashfs/flashfs/layout/dump/internal/sample"
 	"github.com/flashfs/flashfs/layout/dump/region"
+	"github.com/flashfs/flashfs/layout/dump/tree"
 )
 
 const KiB, MiB = layout.KiB, layout.MiB
@@ -150,6 +151,21 @@ func TestOutsideFinderSeesTheRepairedDump(t *testing.T) {
 	}
 	if got := mapOf(d.Within(layout.Span(4*KiB, 8*KiB))); got != "0x001000-0x002fff blank\n" {
 		t.Errorf("a window has\n%s", got)
+	}
+}
+
+func TestVolumeIsNotHiddenByTheRemainsOfAnOlderOne(t *testing.T) {
+	remains := tree.New()
+	remains.Lose(remains.Root(), "", tree.ErrDamaged)
+	findRemains := func([]byte) []region.Region {
+		return []region.Region{{Range: layout.Span(0, 64*KiB), Kind: "remains", FS: remains}}
+	}
+	for offset, choices := range map[int]int{0: 1, 4 * KiB: 2} {
+		chip := padTo(slices.Concat(make([]byte, offset), []byte("marked")), 64*KiB)
+		d, err := dump.Scan(chip, dump.Options{Finders: []region.Finder{findRemains, findMarked}})
+		if found := d.FileSystems(); err != nil || len(found) != choices || found[choices-1].Kind != "marked" {
+			t.Errorf("at %#x: %v, and the map is\n%s", offset, err, mapOf(d))
+		}
 	}
 }
 

@@ -95,30 +95,40 @@ func prefer(inPartition, found []region.Region) []region.Region {
 }
 
 // nest puts regions in order, and works out which lie inside which. Of what lies in a file system,
-// only whole file systems are kept: the rest is the contents of its files.
+// only whole file systems are kept: the rest is the contents of its files, or remains of older ones.
 func nest(found []region.Region, partitions []region.Partition) []Region {
-	slices.SortStableFunc(found, func(a, b region.Region) int {
-		return cmp.Or(cmp.Compare(a.Start, b.Start), cmp.Compare(b.End, a.End))
+	type candidate struct {
+		region.Region
+		faults int
+	}
+	candidates := make([]candidate, len(found))
+	for i, r := range found {
+		candidates[i].Region = r
+		if r.FS == nil && r.Err != nil || isDamaged(r) {
+			candidates[i].faults = 1
+		}
+	}
+	slices.SortStableFunc(candidates, func(a, b candidate) int {
+		return cmp.Or(cmp.Compare(a.Start, b.Start), cmp.Compare(a.faults, b.faults), cmp.Compare(b.End, a.End))
 	})
 	var kept []Region
-	var outer, volume region.Region
-	volumeDamaged := false
-	for _, r := range found {
-		inside := r.Start < volume.End
+	var outer, volume candidate
+	for _, r := range candidates {
+		inside, isWhole := r.Start < volume.End, r.FS != nil && r.faults == 0
 		opensPartition := slices.ContainsFunc(partitions, func(p region.Partition) bool { return p.Start == r.Start })
-		// What was written over the end of an older volume is not one of its files.
-		if inside && r.Start > volume.Start && (opensPartition || volumeDamaged && r.End > volume.End && !isDamaged(r)) {
-			inside, outer = false, region.Region{}
+		// Formatting erases little, so a volume may lie in the remains of the one that it replaced.
+		if inside && r.Start > volume.Start && (opensPartition || isWhole && volume.faults > 0) {
+			inside = false
 		}
-		if inside && (r.FS == nil || isDamaged(r) || r.End > volume.End) {
+		if inside && (!isWhole || r.End > volume.End) {
 			continue
 		}
-		entry := Region{Region: r, Nested: outer.Contains(r.Range), Stored: inside}
+		entry := Region{Region: r.Region, Nested: outer.Contains(r.Range), Stored: inside}
 		if !entry.Nested {
 			outer = r
 		}
 		if r.FS != nil && !inside {
-			volume, volumeDamaged = r, isDamaged(r)
+			volume = r
 		}
 		kept = append(kept, entry)
 	}
