@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/sys/unix"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
@@ -65,9 +66,16 @@ func readDumpFile(name string) ([]byte, error) {
 		return nil, fmt.Errorf("%s is %w", name, dump.ErrTooLarge)
 	}
 	// A pipe has no size. One byte past the limit is enough for the scan to refuse it.
-	data := bytes.NewBuffer(make([]byte, 0, info.Size()+bytes.MinRead))
+	data := bytes.NewBuffer(inHugePages(make([]byte, info.Size()+bytes.MinRead))[:0])
 	_, err = data.ReadFrom(io.LimitReader(file, dump.MaxSize+1))
 	return data.Bytes(), err
+}
+
+// inHugePages asks the kernel to back a fresh buffer with huge pages. Otherwise the faults of first
+// touching it take longer than the whole scan.
+func inHugePages(buffer []byte) []byte {
+	_ = unix.Madvise(buffer, unix.MADV_HUGEPAGE) // It is only advice.
+	return buffer
 }
 
 func (s *scan) readChip(cmd *cobra.Command, flags target.Flags) (data []byte, err error) {

@@ -146,19 +146,31 @@ func (d *Dump) gunzip(data []byte) ([]byte, error) {
 	return data, nil
 }
 
-// gunzipMembers returns what the gzip members at the start of data hold, and what follows them.
+// gunzipMembers returns what the gzip members at the start of data hold, and what follows them. It
+// measures them first, so that too much is refused before it takes any memory.
 func gunzipMembers(data []byte) (inner, rest []byte, err error) {
+	size, _, err := copyMembers(io.Discard, data)
+	if errors.Is(err, ErrTooLarge) {
+		return nil, nil, err
+	}
+	out := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
+	_, rest, err = copyMembers(out, data)
+	return out.Bytes(), rest, err
+}
+
+func copyMembers(out io.Writer, data []byte) (size int64, rest []byte, err error) {
 	source := bytes.NewReader(data)
 	var reader gzip.Reader
-	var out bytes.Buffer
 	for rest = data; err == nil && bytes.HasPrefix(rest, []byte(gzipMagic)); rest = data[len(data)-source.Len():] {
 		if err = reader.Reset(source); err != nil {
 			break
 		}
 		reader.Multistream(false)
-		if _, err = out.ReadFrom(io.LimitReader(&reader, int64(MaxSize+1-out.Len()))); out.Len() > MaxSize {
+		var copied int64
+		copied, err = io.Copy(out, io.LimitReader(&reader, MaxSize+1-size))
+		if size += copied; size > MaxSize {
 			err = ErrTooLarge
 		}
 	}
-	return out.Bytes(), rest, err
+	return size, rest, err
 }

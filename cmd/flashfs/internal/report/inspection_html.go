@@ -19,6 +19,7 @@ var pageSource string
 func (in *Inspection) WriteHTML(w io.Writer) error {
 	page, err := template.New("page").Funcs(template.FuncMap{
 		"text": Printable, "hex": hex, "size": layout.FormatSize, "base": path.Base,
+		"bars": bars, "tree": branches, "percent": percent,
 	}).Parse(pageSource)
 	if err != nil {
 		return err
@@ -44,26 +45,31 @@ type bar struct {
 	Region
 	Index   int
 	Percent float64
+	width int64
 }
 
-// Bars returns the outer regions, to scale. A gap between two memories is drawn narrow.
-func (in *Inspection) Bars() []bar {
+// bars returns the outer regions, to scale. A gap between two memories is drawn narrow.
+func bars(in *Inspection) []bar {
 	var bars []bar
-	var total float64
+	var total int64
 	for i, r := range in.Regions {
 		if r.Nested {
 			continue
 		}
-		width := float64(min(r.Size, in.Size-r.Offset))
+		width := min(r.Size, in.Size-r.Offset)
 		if r.Kind == dump.Gap {
 			width = total / 10
 		}
-		bars, total = append(bars, bar{r, i, width}), total+width
+		bars, total = append(bars, bar{r, i, 0, width}), total+width
 	}
 	for i := range bars {
-		bars[i].Percent = math.Round(bars[i].Percent/total*1e5) / 1e3
+		bars[i].Percent = percent(bars[i].width, total)
 	}
 	return bars
+}
+
+func percent(part, whole int64) float64 {
+	return math.Round(float64(part)/float64(max(1, whole))*1e5) / 1e3
 }
 
 // A branch is a file, with what it holds.
@@ -73,18 +79,18 @@ type branch struct {
 	Children []*branch
 }
 
-// Tree nests the files of r.
-func (r Region) Tree() []*branch {
-	branches := map[string]*branch{"/": {}}
+// branches nests the files of r.
+func branches(r Region) []*branch {
+	byPath := map[string]*branch{"/": {}}
 	for _, file := range r.Files {
-		parent := branches[path.Dir(file.Path)]
-		branches[file.Path] = &branch{File: file}
-		parent.Children = append(parent.Children, branches[file.Path])
+		parent := byPath[path.Dir(file.Path)]
+		byPath[file.Path] = &branch{File: file}
+		parent.Children = append(parent.Children, byPath[file.Path])
 	}
 	for _, damage := range r.Damage {
-		if b := branches[damage.Path]; b != nil {
+		if b := byPath[damage.Path]; b != nil {
 			b.Damaged = true
 		}
 	}
-	return branches["/"].Children
+	return byPath["/"].Children
 }
