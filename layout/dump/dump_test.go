@@ -170,16 +170,26 @@ func TestVolumeIsNotHiddenByTheRemainsOfAnOlderOne(t *testing.T) {
 }
 
 func TestWhatOnlyLooksWrappedIsLeftAlone(t *testing.T) {
+	markers := bytes.Repeat(padTo([]byte("marker"), 64*KiB), 8)
 	for name, data := range map[string][]byte{
-		"blank":             sample.Blank(MiB),
-		"one byte":          bytes.Repeat([]byte{0x55}, MiB),
-		"marker each block": bytes.Repeat(padTo([]byte("marker"), 64*KiB), 16),
-		"blank second half": padTo(sample.Random(1, 64*KiB), 128*KiB),
-		"gzip at the start": slices.Concat(gzipped(t, []byte("kernel")), sample.Random(1, 999)),
+		"empty at both ends": slices.Concat(markers, sample.Random(1, 512*KiB), markers),
+		"blank":              sample.Blank(MiB),
+		"one byte":           bytes.Repeat([]byte{0x55}, MiB),
+		"marker each block":  markers,
+		"blank second half":  padTo(sample.Random(1, 64*KiB), 128*KiB),
+		"gzip at the start":  slices.Concat(gzipped(t, []byte("kernel")), sample.Random(1, 9999)),
 	} {
 		if d := scan(t, data); d.Size != int64(len(data)) || len(d.Undone) > 0 {
 			t.Errorf("%s: undid %q", name, d.Undone)
 		}
+	}
+}
+
+func TestGzipWithASignatureBehindItIsUnpacked(t *testing.T) {
+	image := sample.Random(1, 9000)
+	d := scan(t, slices.Concat(gzipped(t, image[:5000]), gzipped(t, image[5000:]), []byte("signature")))
+	if !bytes.Equal(contents(d), image) || len(d.Undone) != 2 {
+		t.Errorf("size %d; undid %q", d.Size, d.Undone)
 	}
 }
 

@@ -13,23 +13,28 @@ import (
 const (
 	minPeriod  = 4 * layout.KiB
 	maxRepeats = 256
-	// The blocks of an empty volume repeat too, but hold no more than a marker each.
+	// The empty blocks of a volume repeat too, but hold no more than a marker each.
 	maxMarkerBytes = 32
 )
 
 // unrepeat undoes a read with too large a size, in which the chip's addresses wrapped.
 func (d *Dump) unrepeat(data []byte) []byte {
 	period := findPeriod(data)
-	if period == 0 {
-		return data
-	}
-	once := data[:period]
-	if period-bytes.Count(once, []byte{0xFF})-bytes.Count(once, []byte{0}) <= maxMarkerBytes {
+	if period == 0 || !hasContent(data[period:]) {
 		return data
 	}
 	d.Undone = append(d.Undone, fmt.Sprintf("dropped repeats: the %s are the same %s over again",
 		layout.FormatSize(int64(len(data))), layout.FormatSize(int64(period))))
-	return once
+	return data[:period]
+}
+
+func hasContent(data []byte) bool {
+	for sector := range slices.Chunk(data, minPeriod) {
+		if len(sector)-bytes.Count(sector, []byte{0xFF})-bytes.Count(sector, []byte{0}) > maxMarkerBytes {
+			return true
+		}
+	}
+	return false
 }
 
 // findPeriod returns the shortest length after which data repeats, or 0.

@@ -18,6 +18,8 @@ import (
 const (
 	gzipMagic     = "\x1f\x8b\x08"
 	maxGzipLayers = 4
+	// OpenWrt appends a signature to its compressed images.
+	maxGzipTrailer = 2 * layout.KiB
 
 	// Below this, an address in a container is taken for an offset on the chip. Above it, it is where
 	// a processor maps the chip, and the dump begins with the block that has the first byte.
@@ -137,11 +139,14 @@ func (d *Dump) gunzip(data []byte) ([]byte, error) {
 			return nil, fmt.Errorf("unpacked from gzip, it is %w", err)
 		case err != nil && len(inner) > 0:
 			return nil, fmt.Errorf("its gzip stream is %w: %w", tree.ErrDamaged, err)
-		case len(inner) == 0 || search.Run(rest, 0) < len(rest):
+		case len(inner) == 0 || len(rest)-search.Run(rest, 0) > maxGzipTrailer:
 			return data, nil // a dump that only begins with something compressed, such as a kernel
 		}
 		data = inner
 		d.Undone = append(d.Undone, "unpacked gzip")
+		if err == nil && len(rest) > 0 {
+			d.Undone = append(d.Undone, "left out the "+layout.FormatSize(int64(len(rest)))+" behind the gzip stream")
+		}
 	}
 	return data, nil
 }
