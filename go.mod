@@ -11,6 +11,7 @@ require (
 	github.com/schollz/progressbar/v3 v3.19.1
 	github.com/spf13/cobra v1.10.2
 	github.com/spf13/pflag v1.0.9
+	github.com/tidwall/btree v1.8.2
 	github.com/ulikunitz/xz v0.5.18
 	go.bug.st/serial v1.8.0
 	golang.org/x/sys v0.51.0

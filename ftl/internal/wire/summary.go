@@ -1,0 +1,107 @@
+package wire
+
+import (
+	"encoding/binary"
+
+	"github.com/flashfs/flashfs/ftl/internal/squeeze"
+)
+
+// A Summary repeats what still holds of the commits since the summary before it. Mounting reads
+// only summaries, and either copy of a fact makes up for damage to the other.
+type Summary struct {
+	Previous int // the position of the summary before, or 0 for the first of a segment
+	Roster   *Roster
+	Entries  []Entry
+	// EntryBytes is set by decoding: the size of the entries, uncompressed.
+	EntryBytes int
+}
+
+// A Roster gives the state of the whole volume. Only the last one in the log counts.
+type Roster struct {
+	Roles  []Role
+	NextID uint64
+	Flags  RosterFlags
+}
+
+// Role is what a segment is used for.
+type Role uint8
+
+// The roles of a segment.
+const (
+	Spare   Role = iota // whatever it holds is void
+	InLog               // it holds records
+	Retired             // it failed, and is never used again
+	Aside               // it holds the data records of locked objects
+)
+
+// RosterFlags are a volume's stored states.
+type RosterFlags uint8
+
+// The flags of a volume.
+const (
+	CommitsLost RosterFlags = 1 << iota // damage has destroyed commits
+	Scrubbing                           // old copies of a read-locked object may remain
+	Abandoned                           // formatting has begun to erase the volume
+)
+
+const (
+	hasRoster = 1 << iota
+	deflated
+
+	summaryHeaderSize = 4
+)
+
+// SummaryBound is the most bytes that the record of a summary takes beyond its entries and roster.
+const SummaryBound = MaxFrame + summaryHeaderSize
+
+// RosterBound is the most bytes that the roster of that many segments takes.
+func RosterBound(segments int) int { return 1 + uvarintSize(MaxID) + rolesSize(segments) }
+
+func rolesSize(segments int) int { return (segments + 3) / 4 }
+
+// Encode returns the body of the summary's record.
+func (s Summary) Encode() []byte {
+	b := append(appendPosition(nil, s.Previous), 0)
+	if s.Roster != nil {
+		b[3] |= hasRoster
+		b = binary.AppendUvarint(append(b, byte(s.Roster.Flags)), s.Roster.NextID)
+		roles := make([]byte, rolesSize(len(s.Roster.Roles)))
+		for i, role := range s.Roster.Roles {
+			roles[i/4] |= byte(role) << (i % 4 * 2)
+		}
+		b = append(b, roles...)
+	}
+	entries := AppendEntries(nil, s.Entries, 0)
+	if packed, ok := squeeze.Compress(entries); ok {
+		b[3] |= deflated
+		entries = packed
+	}
+	return append(b, entries...)
+}
+
+// PreviousSummary reads only the Previous field from the start of a summary's record, unchecked.
+func PreviousSummary(record []byte) int { return position(record[RecordHeaderSize:]) }
+
+// DecodeSummary reads the body of a summary, on a volume of that many segments.
+func DecodeSummary(body []byte, segments int) (Summary, bool) {
+	d := decoder{body: body}
+	s := Summary{Previous: position(d.bytes(3))}
+	flags := d.bytes(1)[0]
+	if flags&hasRoster != 0 {
+		s.Roster = &Roster{Flags: RosterFlags(d.bytes(1)[0]), Roles: make([]Role, segments)}
+		s.Roster.NextID = d.uvarint(MaxID)
+		roles := d.bytes(rolesSize(segments))
+		for i := range s.Roster.Roles {
+			s.Roster.Roles[i] = Role(roles[i/4] >> (i % 4 * 2) & 3)
+		}
+	}
+	entries, ok := body[d.at:], !d.failed
+	if ok && flags&deflated != 0 {
+		entries, ok = squeeze.Expand(entries, MaxExtent)
+	}
+	if ok {
+		s.EntryBytes = len(entries)
+		s.Entries, ok = (&decoder{body: entries, barred: Inline}).entries()
+	}
+	return s, ok
+}
