@@ -1,0 +1,176 @@
+package ftl
+
+import (
+	"github.com/flashfs/flashfs/ftl/internal/wire"
+	"github.com/flashfs/flashfs/layout"
+)
+
+const (
+	// A commit moves up to moveSlice bytes for cleaning and levelling, which takes an SST26 under
+	// 30 ms, or movesPerByte times its own data if that is more.
+	moveSlice    = 6 * layout.KiB
+	movesPerByte = 8
+)
+
+// tidy does one slice of the most urgent chore.
+func (l *Log) tidy() error {
+	if l.head.torn {
+		return l.roll(0)
+	}
+	if l.rotSeen {
+		return l.rewriteRotten()
+	}
+	if l.justRetired {
+		// Segments wear out together, so make up for this one before the next fails.
+		l.justRetired = false
+		return l.gainSpares(l.wantedSpares())
+	}
+	if l.census.spares < l.wantedSpares() || l.rosterStale {
+		if empty := l.emptySegments(); (len(empty) > 0 || l.rosterStale) && l.room() >= l.closingRoom {
+			if err := l.release(empty); err != nil {
+				return err
+			}
+		}
+	}
+	if l.census.spares == 0 {
+		return l.gainSpares(1)
+	}
+	if l.head.end > l.size/2 {
+		if next := l.nextPlan().spare; !next.erased {
+			return l.prepareStep(next)
+		}
+	}
+	// Moving would change the room that a held object was promised.
+	if len(l.drafts) > 0 {
+		return nil
+	}
+	if victim := l.nextVictim(); victim != nil {
+		_, err := l.moveFrom(victim, l.moveBudget)
+		return err
+	}
+	return nil
+}
+
+// finishChores completes at Close what the next Open would not know to go on with.
+func (l *Log) finishChores() error {
+	return unlessShortOfRoom(l.persist(func() error {
+		if err := l.rewriteRotten(); err != nil {
+			return err
+		}
+		if l.cold != nil {
+			if _, err := l.moveFrom(l.cold, l.size); err != nil {
+				return err
+			}
+		}
+		if next := l.plan.spare; next != nil && next.blocksDone > 0 {
+			return l.prepare(next)
+		}
+		return nil
+	}))
+}
+
+// wantedSpares is one spare that cleaning can always count on, one so that it can work in slices,
+// and once segments have begun to fail, one for that.
+func (l *Log) wantedSpares() int { return 2 + min(1, l.census.retired) }
+
+// nextVictim returns the segment to move data from now, or nil. The later a segment is cleaned,
+// the less of it is still live.
+func (l *Log) nextVictim() *segment {
+	if l.cold != nil && l.cold.cost > 0 {
+		return l.cold
+	}
+	l.cold = nil
+	if l.census.spares >= l.wantedSpares() || !l.couldSpare(l.census.spares+2) {
+		return nil
+	}
+	return l.cheapestVictim()
+}
+
+// couldSpare reports whether the objects would fit without that many segments.
+func (l *Log) couldSpare(segments int) bool { return l.used() <= (l.census.good-segments)*l.usable }
+
+func (l *Log) cleanable(s *segment) bool { return s.role == wire.InLog && !s.fenced && s.pending == 0 }
+
+func (l *Log) cheapestVictim() *segment {
+	return l.least(func(s *segment) bool { return l.cleanable(s) && s != l.head.segment },
+		func(s *segment) int64 { return int64(s.cost) })
+}
+
+func (l *Log) emptySegments() []*segment {
+	return l.segmentsWhere(func(s *segment) bool {
+		return s.role == wire.InLog && s.cost == 0 && s.pending == 0 && s != l.head.segment
+	})
+}
+
+// release takes segments out of the log, and stores the roster.
+func (l *Log) release(leaving []*segment) error {
+	if err := l.appendSummary(l.roster(leaving...)); err != nil || len(leaving) == 0 {
+		return err
+	}
+	// Only a record that another follows is sure to read the same at every mount.
+	if err := l.appendRecord(wire.KindCommit, nil, &l.traffic.Summaries); err != nil {
+		return err
+	}
+	for _, s := range leaving {
+		l.becomeSpare(s)
+	}
+	return nil
+}
+
+// storeRoster is release for when it cannot wait for room.
+func (l *Log) storeRoster(leaving ...*segment) error {
+	return l.persist(func() error {
+		if err := l.makeRoom(l.closingRoom); err != nil {
+			return err
+		}
+		return l.release(leaving)
+	})
+}
+
+// gainSpares cleans until there are that many spares, or fails with [ErrNoSpace].
+func (l *Log) gainSpares(wanted int) error {
+	for rounds := 0; l.census.spares < wanted; rounds++ {
+		progress := false
+		if rounds < 4*len(l.segments) && l.couldSpare(l.census.spares+1) {
+			var err error
+			if progress, err = l.cleanOnce(); unlessShortOfRoom(err) != nil {
+				return err
+			}
+		}
+		if !progress {
+			return ErrNoSpace
+		}
+	}
+	return nil
+}
+
+// cleanOnce releases what is empty, or else moves what fits into the head, or else rolls.
+func (l *Log) cleanOnce() (progress bool, err error) {
+	if empty := l.emptySegments(); len(empty) > 0 && l.canEnd() {
+		return true, l.release(empty)
+	}
+	// With no spare, the head's room is all that is left, and is spent only if that frees a segment.
+	if victim := l.cheapestVictim(); victim != nil && (l.census.spares > 0 || victim.cost < l.room()) {
+		if moved, err := l.moveFrom(victim, l.size); moved || err != nil {
+			return moved, err
+		}
+	}
+	if l.census.spares == 0 {
+		return false, nil
+	}
+	err = l.roll(max(l.room(), 0) + minPiece)
+	return err == nil, err
+}
+
+// rewriteRotten replaces each segment that has shown damage, before more bits go.
+func (l *Log) rewriteRotten() error {
+	for _, s := range l.segments {
+		if (len(s.findings) > 0 || s.shaky) && l.cleanable(s) {
+			if err := l.replace(s); err != nil {
+				return err
+			}
+		}
+	}
+	l.rotSeen = false
+	return nil
+}

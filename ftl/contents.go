@@ -1,0 +1,176 @@
+package ftl
+
+import (
+	"slices"
+
+	"github.com/flashfs/flashfs/ftl/internal/wire"
+)
+
+// summaryExpansion bounds the entries of a segment's summaries, in segment sizes. They repeat
+// commits of the same segment, so only a forged one comes near.
+const summaryExpansion = 4
+
+// A record is a commit or a summary that has been read and checked.
+type record struct {
+	at, size int
+	kind     wire.Kind
+	wire.Summary
+}
+
+// contents is what a segment of the log holds.
+type contents struct {
+	*segment
+	footer
+	records    []record
+	entryBytes int
+	// The rest is known only after a scan.
+	scanned  bool
+	tornTail bool // something follows the last record that is neither blank nor data
+	lost     bool // commits are gone that no summary makes up for
+	doubted  []ID // objects that those commits seem to have changed
+	findings []Finding
+}
+
+// footer is what the end of a segment says.
+type footer struct {
+	intact bool // its fixed part is
+	slots  int
+	// slot is the last one that is valid, if any is. Nothing up to its summary can be a torn write.
+	slot    wire.Slot
+	hasSlot bool
+	// stopped means that the slot is the very last thing that was written in the segment.
+	stopped bool
+}
+
+func (f footer) final() bool  { return f.hasSlot && f.slot.Final }
+func (f footer) closed() bool { return f.stopped && !f.slot.Final }
+
+// contentsOf reads a segment's summaries if they tell all, and otherwise the whole segment.
+func (l *Log) contentsOf(s *segment) (*contents, error) {
+	f, err := l.readFooter(s)
+	if err != nil {
+		return nil, err
+	}
+	if f.stopped {
+		c := &contents{segment: s, footer: f}
+		if complete, err := l.readSummaries(c); complete || err != nil {
+			return c, err
+		}
+	}
+	return l.scan(s, f)
+}
+
+func (l *Log) readFooter(s *segment) (footer, error) {
+	for slots := 4; ; slots *= 8 {
+		from := max(wire.HeaderSize, l.slotAt(slots-1))
+		tail, err := l.read(s.address(from), l.size-from)
+		if err != nil {
+			return footer{}, err
+		}
+		if f, ended := l.parseFooter(s, tail); ended || from == wire.HeaderSize {
+			return f, nil
+		}
+	}
+}
+
+// parseFooter reads the footer from the last bytes of a segment, and reports whether they held all of it.
+func (l *Log) parseFooter(s *segment, tail []byte) (f footer, ended bool) {
+	from := l.size - len(tail)
+	fixed := tail[len(tail)-wire.FooterSize:]
+	_, hasOpening := wire.DecodeOpening(fixed, l.Volume, s.index)
+	f.intact = hasOpening && string(fixed[wire.OpeningSize:]) == wire.EndMark
+	for ; l.slotAt(f.slots) >= from; f.slots++ {
+		at := l.slotAt(f.slots)
+		b := tail[at-from:][:wire.SlotSize]
+		if wire.Blank(b) {
+			return f, true
+		}
+		slot, valid := wire.DecodeSlot(b, l.PlaceSalt(s.opening.Sequence, at))
+		if valid = valid && slot.Summary >= wire.HeaderSize && slot.Summary < at; valid {
+			f.slot, f.hasSlot = slot, true
+		}
+		f.stopped = valid && (slot.Final || wire.Blank(b[wire.SlotSize-1:]))
+	}
+	return f, false
+}
+
+// readSummaries follows the summaries back from the slot, and reports whether all were intact.
+func (l *Log) readSummaries(c *contents) (bool, error) {
+	for at, before := c.slot.Summary, l.size; at != 0; {
+		if at < wire.HeaderSize || at+wire.RecordHeaderSize > before {
+			return false, nil
+		}
+		header, err := l.read(c.address(at), wire.RecordHeaderSize)
+		kind, size := wire.Header(header)
+		if err != nil || kind != wire.KindSummary || at+size > before {
+			return false, err
+		}
+		b, err := l.read(c.address(at), size)
+		if err != nil || !wire.Intact(b, l.PlaceSalt(c.opening.Sequence, at)) {
+			return false, err
+		}
+		r, ok := l.parse(c, at, b)
+		if !ok {
+			return false, nil
+		}
+		c.records = append(c.records, r)
+		at, before = r.Previous, at
+	}
+	slices.Reverse(c.records)
+	return true, nil
+}
+
+// parse decodes a record that has passed its check.
+func (l *Log) parse(c *contents, at int, b []byte) (r record, ok bool) {
+	r = record{at: at, size: len(b)}
+	switch r.kind, _ = wire.Header(b); r.kind {
+	case wire.KindCommit:
+		r.Entries, ok = wire.DecodeCommit(wire.Body(b), c.opening.BaseTime)
+	case wire.KindSummary:
+		if c.entryBytes <= summaryExpansion*l.size {
+			r.Summary, ok = wire.DecodeSummary(wire.Body(b), len(l.segments))
+			c.entryBytes += r.EntryBytes
+		}
+	}
+	return r, ok && r.Previous < at
+}
+
+// effective returns the records to replay: the summaries, and the commits that none of them repeats.
+func (c *contents) effective() []record {
+	var records []record
+	repeatedFrom := c.span.Size()
+	for _, r := range slices.Backward(c.records) {
+		if r.kind == wire.KindSummary {
+			repeatedFrom = int64(r.Previous)
+		} else if int64(r.at) > repeatedFrom {
+			continue
+		}
+		records = append(records, r)
+	}
+	slices.Reverse(records)
+	return records
+}
+
+// rosters returns the positions in records of those that have a roster.
+func (c *contents) rosters() []int {
+	var found []int
+	for i, r := range c.records {
+		if r.Roster != nil {
+			found = append(found, i)
+		}
+	}
+	return found
+}
+
+// dataRefs yields the extents of the segment's records that have a data record.
+func (c *contents) dataRefs(yield func(id uint64, e wire.Extent) bool) {
+	for _, r := range c.records {
+		for _, entry := range r.Entries {
+			for _, e := range entry.Extents {
+				if e.Place == wire.Separate && !yield(entry.ID, e) {
+					return
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,89 @@
+package ftl
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/flashfs/flashfs/layout"
+)
+
+// mark is programmed before any bytes whose place a power cut may have touched unseen. A cut
+// program can leave a bit that reads 1 now and 0 later; zeros on top of it settle it, and once the
+// mark shows, the place after it is known to be in doubt.
+var mark = []byte{0}
+
+func (l *Log) read(address int64, size int) ([]byte, error) {
+	p := make([]byte, size)
+	if err := l.device.Read(address, p); err != nil {
+		return nil, fmt.Errorf("reading %v: %w", layout.Span(address, int64(size)), err)
+	}
+	return p, nil
+}
+
+// program writes p at a position in s and reads it back, counting its bytes in counter.
+func (l *Log) program(s *segment, at int, p []byte, counter *int64) error {
+	*counter += int64(len(p))
+	l.scratch.readBack = slices.Grow(l.scratch.readBack[:0], len(p))[:len(p)]
+	err := l.device.Program(s.address(at), p)
+	if err == nil {
+		err = l.device.Read(s.address(at), l.scratch.readBack)
+	}
+	if err != nil {
+		return l.deviceFailed("programming", layout.Span(s.address(at), int64(len(p))), err)
+	}
+	if !bytes.Equal(p, l.scratch.readBack) {
+		s.failures++
+		s.suspect = true
+		l.logger.Warn("a program did not read back", "at", layout.Span(s.address(at), int64(len(p))))
+		return errUnverified
+	}
+	return nil
+}
+
+// programAlone is program for bytes that vouch for all before them, and that what follows relies on.
+// The host could otherwise store the pages of an image in any order.
+func (l *Log) programAlone(s *segment, at int, p []byte, counter *int64) error {
+	if err := l.sync(); err != nil {
+		return err
+	}
+	if err := l.program(s, at, p, counter); err != nil {
+		return err
+	}
+	return l.sync()
+}
+
+func (l *Log) erase(r layout.Range) error {
+	// Copies must be durable first: a cut erase can ruin any part of the originals.
+	if err := l.sync(); err != nil {
+		return err
+	}
+	if err := l.device.Erase(r); err != nil {
+		return l.deviceFailed("erasing", r, err)
+	}
+	return l.sync()
+}
+
+func (l *Log) sync() error {
+	if err := l.device.Sync(); err != nil {
+		return l.deviceFailed("syncing", l.window, err)
+	}
+	return nil
+}
+
+// deviceFailed ends all writing, since what the chip holds is no longer known.
+func (l *Log) deviceFailed(doing string, r layout.Range, err error) error {
+	l.refusal = fmt.Errorf("%s %v: %w", doing, r, err)
+	return l.refusal
+}
+
+// persist repeats write for as long as it fails by a program that did not take. Each such failure
+// sends the next try to another segment, and a segment that fails twice is retired, so this ends.
+func (l *Log) persist(write func() error) error {
+	for {
+		if err := write(); !errors.Is(err, errUnverified) {
+			return err
+		}
+	}
+}

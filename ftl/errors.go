@@ -1,0 +1,44 @@
+package ftl
+
+import (
+	"errors"
+	"fmt"
+)
+
+var (
+	// ErrNoVolume is returned when a window is blank, holds something else, or was never fully formatted.
+	ErrNoVolume = errors.New("no flashfs volume")
+	// ErrNewerFormat is returned for a volume that only a later flashfs understands.
+	ErrNewerFormat = errors.New("made by a newer flashfs")
+	// ErrWindow is returned for a window that is unaligned, too small or large, or not the volume's.
+	ErrWindow = errors.New("unusable window")
+	// ErrTruncated is returned when a volume runs past the end of its chip or image.
+	ErrTruncated = errors.New("the volume is cut short")
+	// ErrUnreadable is returned when part of the log lies under someone else's read lock.
+	ErrUnreadable = errors.New("part of the volume is read-locked")
+	// ErrNoSpace is returned for a change that does not fit. Nothing of it has been applied.
+	ErrNoSpace = errors.New("no space left on the volume")
+	// ErrReadOnly is returned for a change to a log that was opened read-only, or is worn out.
+	ErrReadOnly = errors.New("the volume is read-only")
+	// ErrDamaged is returned in place of bytes that fail their check, are missing, or may be outdated.
+	ErrDamaged = errors.New("damaged data")
+	// ErrLocked is returned for a change to a locked object, and for reading a read-locked one.
+	ErrLocked = errors.New("locked")
+	// ErrClosed is returned after Close.
+	ErrClosed = errors.New("the volume is closed")
+
+	errHalfFormatted = fmt.Errorf("%w: formatting began but did not finish", ErrNoVolume)
+	errWornOut       = fmt.Errorf("%w: no segment is left that takes data, so the chip is worn out or locked", ErrReadOnly)
+	errUnsteady      = errors.New("the chip gives different bytes at each read: check its wiring and power, or lower the clock")
+
+	// errUnverified means that a program did not read back. It never leaves this package.
+	errUnverified = errors.New("a program did not take")
+)
+
+// unlessShortOfRoom drops the errors that only mean that optional work could not be done.
+func unlessShortOfRoom(err error) error {
+	if errors.Is(err, ErrNoSpace) || errors.Is(err, errWornOut) {
+		return nil
+	}
+	return err
+}

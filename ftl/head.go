@@ -1,0 +1,213 @@
+package ftl
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/flashfs/flashfs/ftl/internal/wire"
+)
+
+// head is the segment that takes new records.
+type head struct {
+	*segment
+	slots      int
+	lastRecord int // the position of the last commit or summary
+
+	closed bool // its last slot says that nothing has been written since
+	full   bool // it takes no more commits
+	torn   bool // nothing may be programmed in it, and it must be replaced
+
+	recent      []*recent
+	recentBound int
+	summarised  int // how many of the segment's extents have been
+}
+
+// recent is what the commits since the last summary have said of an object, apart from extents.
+type recent struct {
+	object     *object
+	statBound  int // 0 if they gave no stat
+	meta, born bool
+}
+
+// room returns how much more the head can take, in both bytes and cost.
+func (l *Log) room() int {
+	h := l.head
+	if h.torn || h.full || h.fenced {
+		return 0
+	}
+	return min(l.recordsEnd(h.slots)-l.closingRoom-h.recentBound-h.end, l.usable-h.cost-h.pending)
+}
+
+// makeRoom sees to it that room() is at least need.
+func (l *Log) makeRoom(need int) error {
+	if need > l.usable {
+		return ErrNoSpace
+	}
+	for rolls := 0; l.room() < need; rolls++ {
+		// The room kept for a summary is mostly given back once it is written, compressed.
+		if h := l.head; l.room() > wire.SummaryBound && h.recentBound/2 > need && l.usable-h.cost-h.pending >= need {
+			if err := l.appendSummary(nil); err != nil {
+				return err
+			}
+			continue
+		}
+		if rolls > 2*len(l.segments) {
+			return ErrNoSpace
+		}
+		if err := l.roll(need); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// inHead runs a program in the head. If that does not take, the head is done for.
+func (l *Log) inHead(program func(h *head) error) error {
+	h := l.head
+	var err error
+	if h.closed {
+		h.closed = false
+		err = l.programAlone(h.segment, l.slotAt(h.slots-1)+wire.SlotSize-1, mark, &l.traffic.Marks)
+	}
+	if err == nil {
+		err = program(h)
+	}
+	h.torn = h.torn || errors.Is(err, errUnverified)
+	return err
+}
+
+func (l *Log) appendData(records []byte, counter *int64) error {
+	return l.inHead(func(h *head) error {
+		h.end += len(records)
+		return l.program(h.segment, h.end-len(records), records, counter)
+	})
+}
+
+func (l *Log) appendRecord(kind wire.Kind, body []byte, counter *int64) error {
+	return l.inHead(func(h *head) error {
+		record := wire.AppendRecord(make([]byte, 0, wire.RecordSize(len(body))), kind, body, l.PlaceSalt(h.opening.Sequence, h.end))
+		if err := l.programAlone(h.segment, h.end, record, counter); err != nil {
+			return err
+		}
+		h.lastRecord, h.end = h.end, h.end+len(record)
+		return nil
+	})
+}
+
+// appendCommit writes entries that are known to fit, and applies them.
+func (l *Log) appendCommit(entries []wire.Entry, bound int) error {
+	h := l.head
+	if h.recentBound > 0 && h.recentBound+bound > summaryEvery {
+		if err := l.appendSummary(nil); err != nil {
+			return err
+		}
+	}
+	body := wire.AppendEntries(make([]byte, 0, bound+maxInline), entries, h.opening.BaseTime)
+	if err := l.appendRecord(wire.KindCommit, body, &l.traffic.Commits); err != nil {
+		return err
+	}
+	for i := range entries {
+		entry := &entries[i]
+		born := l.objects[ID(entry.ID)] == nil
+		for _, e := range entry.Extents {
+			l.traffic.Commits -= int64(len(e.Data))
+			l.traffic.Data += int64(len(e.Data))
+		}
+		o := l.apply(entry, h.segment, h.lastRecord, h.end-h.lastRecord)
+		l.clip(o)
+		h.remember(o, entry, born)
+	}
+	return nil
+}
+
+// remember notes what the next summary must repeat, and keeps room for it.
+func (h *head) remember(o *object, entry *wire.Entry, born bool) {
+	h.recentBound += entry.Bound()
+	r := o.recent
+	if r == nil {
+		r = &recent{object: o, born: born}
+		o.recent, h.recent = r, append(h.recent, r)
+	} else {
+		h.recentBound -= wire.IDBound(entry.ID)
+	}
+	if entry.HasStat {
+		h.recentBound -= r.statBound
+		r.statBound = entry.Stat.Bound()
+	}
+	r.meta = r.meta || entry.Meta != nil
+}
+
+func (h *head) forgetRecent() {
+	for _, r := range h.recent {
+		r.object.recent = nil
+	}
+	h.recent, h.recentBound, h.summarised = nil, 0, len(h.extents)
+}
+
+// recentEntries returns what still holds of the commits since the last summary.
+func (h *head) recentEntries() []wire.Entry {
+	extents := map[*object][]wire.Extent{}
+	for _, e := range h.extents[h.summarised:] {
+		if e.live() {
+			extents[e.object] = append(extents[e.object], e.Extent)
+		}
+	}
+	slices.SortFunc(h.recent, func(a, b *recent) int { return cmp.Compare(a.object.id, b.object.id) })
+	entries := make([]wire.Entry, 0, len(h.recent))
+	for _, r := range h.recent {
+		o := r.object
+		entry := wire.Entry{ID: uint64(o.id)}
+		if o.exists() {
+			entry.HasStat, entry.Stat, entry.Extents = r.statBound > 0, o.stat, extents[o]
+			if r.meta {
+				entry.Meta = o.meta
+			}
+		}
+		if !entry.Removes() || !o.exists() && !r.born {
+			entries = append(entries, entry)
+		}
+	}
+	return entries
+}
+
+func (l *Log) appendSummary(roster *wire.Roster) error {
+	h := l.head
+	summary := wire.Summary{Previous: h.lastSummary, Roster: roster, Entries: h.recentEntries()}
+	if err := l.appendRecord(wire.KindSummary, summary.Encode(), &l.traffic.Summaries); err != nil {
+		return err
+	}
+	h.lastSummary = h.lastRecord
+	h.forgetRecent()
+	l.rosterStale = l.rosterStale && roster == nil
+	return nil
+}
+
+// canEnd reports whether the head still has the room that was kept for its last summary.
+func (l *Log) canEnd() bool {
+	h := l.head
+	return !h.torn && !h.fenced && h.end+h.recentBound+l.closingRoom <= l.recordsEnd(h.slots)
+}
+
+// closeHead leaves the head so that the next Open can go on in it.
+func (l *Log) closeHead() error {
+	if l.head.closed && !l.rosterStale {
+		return nil
+	}
+	if !l.canEnd() {
+		if err := l.roll(0); err != nil {
+			return err
+		}
+	}
+	if err := l.appendSummary(l.roster()); err != nil {
+		return err
+	}
+	return l.inHead(func(h *head) error { return l.appendSlot(h, false) })
+}
+
+func (l *Log) appendSlot(h *head, final bool) error {
+	at := l.slotAt(h.slots)
+	h.slots++
+	slot := wire.Slot{Summary: h.lastSummary, Final: final}.Encode(l.PlaceSalt(h.opening.Sequence, at))
+	return l.programAlone(h.segment, at, slot, &l.traffic.Marks)
+}

@@ -1,0 +1,257 @@
+package ftl
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/flashfs/flashfs/ftl/internal/squeeze"
+	"github.com/flashfs/flashfs/ftl/internal/wire"
+	"github.com/flashfs/flashfs/layout"
+)
+
+const (
+	// mergeBelow is the size under which neighbouring extents are joined when they move.
+	mergeBelow = maxRaw / 2
+	// minSplit is the least that either part may have when an extent is split to fill a segment.
+	minSplit = 512
+)
+
+// A batch is data on its way out of a segment, and the entries of the commit that will follow it.
+type batch struct {
+	data    []byte
+	entries []wire.Entry
+	bound   int      // of the entries
+	address int64    // of data, as the entries now have it
+	moved   [][2]int // which entry's which extent points into data
+}
+
+func (b *batch) placeAt(address int64) {
+	for _, at := range b.moved {
+		b.entries[at[0]].Extents[at[1]].Address += address - b.address
+	}
+	b.address = address
+}
+
+// moveFrom moves about budget bytes from victim to the head, as far as they fit there.
+func (l *Log) moveFrom(victim *segment, budget int) (moved bool, err error) {
+	perBatch := commitRoom(wire.IDBound(wire.MaxID), 0)
+	room := l.room()
+	batches, err := l.gather(victim, budget, room-(room/summaryEvery/2+1)*perBatch)
+	if err != nil {
+		return false, err
+	}
+	for _, b := range batches {
+		if l.room() < commitRoom(b.bound, len(b.data)) {
+			break
+		}
+		b.placeAt(l.SegmentAt(l.head.index) + int64(l.head.end))
+		if len(b.data) > 0 {
+			if err := l.appendData(b.data, &l.traffic.Moved); err != nil {
+				return moved, err
+			}
+		}
+		if err := l.appendCommit(b.entries, b.bound); err != nil {
+			return moved, err
+		}
+		moved = true
+	}
+	return moved, nil
+}
+
+// A mover gathers what is live in a segment into batches.
+type mover struct {
+	log          *Log
+	victim       *segment
+	batches      []*batch
+	spent        int
+	budget, room int
+}
+
+// gather reads live contents of victim, of a cost that is near budget and within room. It changes nothing.
+func (l *Log) gather(victim *segment, budget, room int) ([]*batch, error) {
+	extents := map[*object][]*extent{}
+	for o, facts := range victim.objects {
+		if facts > 0 {
+			extents[o] = nil
+		}
+	}
+	for _, e := range victim.extents {
+		if e.live() {
+			extents[e.object] = append(extents[e.object], e)
+		}
+	}
+	objects := make([]*object, 0, len(extents))
+	for o := range extents {
+		objects = append(objects, o)
+	}
+	slices.SortFunc(objects, func(a, b *object) int { return cmp.Compare(a.id, b.id) })
+
+	m := mover{log: l, victim: victim, budget: budget, room: room}
+	for _, o := range objects {
+		if err := m.moveObject(o, extents[o]); err != nil {
+			return nil, err
+		}
+	}
+	return m.batches, nil
+}
+
+func (m *mover) moveObject(o *object, extents []*extent) error {
+	if o.removalNeeded && o.removalHome == m.victim && m.affords(o, 0) {
+		m.entry(o, 0)
+	}
+	if bound := o.stat.Bound(); o.statHome == m.victim && m.affords(o, 2*bound) {
+		entry := m.entry(o, bound)
+		entry.HasStat, entry.Stat = true, o.stat
+	}
+	if bound := wire.MetaBound(o.meta); o.metaHome == m.victim && m.affords(o, 2*bound) {
+		m.entry(o, bound).Meta = o.meta
+	}
+
+	var loose []piece
+	for _, e := range extents {
+		small := !e.Compressed && e.Length < mergeBelow && e.liveBytes == e.Length
+		switch {
+		case e.dataHome != m.victim:
+			if m.affords(o, 2*e.Bound()) {
+				m.add(o, e.Extent, nil)
+			}
+		case small || e.piecewiseCost() < e.wholeCost():
+			loose = append(loose, e.visible()...)
+		case m.affords(o, e.wholeCost()):
+			if err := m.moveWhole(e); err != nil {
+				return err
+			}
+		case !e.Compressed && e.pieceCount == 1:
+			loose = append(loose, e.visible()...)
+		}
+	}
+	slices.SortFunc(loose, func(a, b piece) int { return cmp.Compare(a.start, b.start) })
+	for len(loose) > 0 {
+		run := m.nextRun(loose)
+		if err := m.moveRun(o, loose[:run]); err != nil {
+			return err
+		}
+		loose = loose[run:]
+	}
+	return nil
+}
+
+// affords reports whether something of that cost can still be moved. The first thing may exceed the budget.
+func (m *mover) affords(o *object, cost int) bool {
+	total := m.spent + cost + 2*wire.IDBound(uint64(o.id))
+	return total <= m.room && (total <= m.budget || m.spent == 0)
+}
+
+// entry returns the object's entry in the last batch, with room for a fact of that bound.
+func (m *mover) entry(o *object, bound int) *wire.Entry {
+	if len(m.batches) == 0 || m.batches[len(m.batches)-1].bound+bound > summaryEvery {
+		m.batches = append(m.batches, &batch{})
+	}
+	b := m.batches[len(m.batches)-1]
+	if len(b.entries) == 0 || b.entries[len(b.entries)-1].ID != uint64(o.id) {
+		b.entries = append(b.entries, wire.Entry{ID: uint64(o.id)})
+		bound += wire.IDBound(uint64(o.id))
+	}
+	b.bound += bound
+	m.spent += 2 * bound
+	return &b.entries[len(b.entries)-1]
+}
+
+// add states an extent, with its data record if that moves too.
+func (m *mover) add(o *object, e wire.Extent, record []byte) {
+	entry := m.entry(o, e.Bound())
+	if b := m.batches[len(m.batches)-1]; record != nil {
+		e.Place, e.Address = wire.Separate, int64(len(b.data))
+		b.data = append(b.data, record...)
+		b.moved = append(b.moved, [2]int{len(b.entries) - 1, len(entry.Extents)})
+		m.spent += len(record)
+	}
+	entry.Extents = append(entry.Extents, e)
+}
+
+func (m *mover) addData(o *object, e wire.Extent, stored []byte) {
+	m.add(o, e, wire.AppendRecord(nil, wire.KindData, stored, m.log.DataSalt(uint64(o.id), e)))
+}
+
+func (m *mover) moveWhole(e *extent) error {
+	record, err := m.log.readRecord(e)
+	switch {
+	case err != nil && !errors.Is(err, ErrDamaged):
+		return err
+	case e.Place == wire.Separate:
+		// A damaged record moves as it is. It stays damaged, but its bytes are kept.
+		m.add(e.object, e.Extent, record)
+	case err != nil:
+		m.add(e.object, lostExtent(e.Offset, e.End(), e.Version), nil)
+	default:
+		m.addData(e.object, e.Extent, e.storedIn(record))
+	}
+	return nil
+}
+
+// nextRun returns how many of the pieces, from the first on, make one extent.
+func (m *mover) nextRun(pieces []piece) int {
+	limit := int64(min(maxRaw, min(m.budget, m.room)-m.spent-extentCost))
+	n := 1
+	for n < len(pieces) && pieces[n].start == pieces[n-1].end && pieces[n].end-pieces[0].start <= limit {
+		n++
+	}
+	return n
+}
+
+// moveRun rewrites adjoining pieces as one extent. It has the highest of their versions, and so
+// hides all that they hid.
+func (m *mover) moveRun(o *object, run []piece) error {
+	e := wire.Extent{Offset: run[0].start, Length: run[len(run)-1].end - run[0].start, Place: wire.Separate}
+	for _, p := range run {
+		e.Version = max(e.Version, p.extent.Version)
+	}
+	if !m.affords(o, wire.RecordSize(int(e.Length))+2*e.Bound()) {
+		if e.Length = m.partThatFits(o, run); e.Length == 0 {
+			return nil
+		}
+	}
+	data := make([]byte, e.Length)
+	for i, p := range run {
+		err := m.log.readPiece(p, data, e.Offset)
+		switch {
+		case errors.Is(err, ErrDamaged) && len(run) == 1:
+			m.add(o, lostExtent(p.start, p.end, p.extent.Version), nil)
+			return nil
+		case errors.Is(err, ErrDamaged):
+			return m.moveApart(o, run[:i], run[i:i+1], run[i+1:])
+		case err != nil:
+			return err
+		}
+	}
+	if packed, pays := squeeze.Compress(data); pays {
+		data, e.Compressed = packed, true
+	}
+	e.Stored = len(data)
+	m.addData(o, e, data)
+	return nil
+}
+
+func (m *mover) moveApart(o *object, runs ...[]piece) error {
+	for _, run := range runs {
+		if len(run) > 0 {
+			if err := m.moveRun(o, run); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// partThatFits returns how much of a piece that is too large for the head should fill the head up.
+// Splitting adds to the cost, so it is done only while the volume has room to spare.
+func (m *mover) partThatFits(o *object, run []piece) int64 {
+	l, p := m.log, run[0]
+	part := min(int64(m.room-m.spent-extentCost), p.end-p.start-minSplit)
+	if len(run) > 1 || p.extent.Compressed || part < minSplit || !m.affords(o, int(part)+extentCost/2) ||
+		l.used()+l.stagedCost()+layout.KiB > l.capacity() {
+		return 0
+	}
+	return part
+}

@@ -1,0 +1,97 @@
+package ftl
+
+import (
+	"slices"
+
+	"github.com/flashfs/flashfs/ftl/internal/wire"
+)
+
+// chooseHead returns the contents of the newest segment that has joined the log, or nil.
+//
+// A segment joins by its first roster. If nothing was written after that, the roster may be a torn
+// record that reads as valid only now. But then the log is the same with the segment as without, so
+// it is left out wherever the log is still whole without it.
+func (l *Log) chooseHead(newestFirst []*segment, newestOfAll bool) (*contents, error) {
+	if len(newestFirst) == 0 {
+		return nil, nil
+	}
+	c, err := l.contentsOf(newestFirst[0])
+	if err != nil || c.usedAfterJoining() {
+		return c, err
+	}
+	joined := len(c.rosters()) > 0
+	var victim *segment
+	if c.opening.Victim != wire.NoVictim {
+		victim = l.segments[c.opening.Victim]
+	}
+	if joined && victim != nil {
+		if untouched, err := l.untouched(victim, c.opening); err != nil || !untouched {
+			return c, err
+		}
+		victim.vouched = c.opening.VictimEnd
+	}
+
+	older, err := l.chooseHead(newestFirst[1:], false)
+	switch {
+	case err != nil:
+		return nil, err
+	case !joined && newestOfAll && (older != nil && older.final() || victim != nil && victim.erased):
+		// It did join, for the steps after that were taken. Its roster has been destroyed.
+		c.lost, c.findings = true, append(c.findings, Finding{c.span, problemLost, false})
+		return c, nil
+	case !joined:
+		return older, nil
+	case older == nil || older.final():
+		return c, nil
+	case older.segment == victim && !slices.ContainsFunc(older.records, func(r record) bool { return r.at == victim.vouched }):
+		return c, nil
+	case victim != nil:
+		victim.shaky = true
+	}
+	return older, nil
+}
+
+func (c *contents) usedAfterJoining() bool {
+	rosters, last := c.rosters(), len(c.records)-1
+	return c.hasSlot || len(rosters) > 0 && rosters[0] < last ||
+		c.opening.Victim == wire.NoVictim && last >= 0 && c.records[last].at > wire.HeaderSize
+}
+
+// untouched reports whether the victim of an opening shows no sign of an erase.
+func (l *Log) untouched(victim *segment, opening wire.Opening) (bool, error) {
+	if !victim.headerIntact || victim.opening.Sequence >= opening.Sequence {
+		return false, nil
+	}
+	f, err := l.readFooter(victim)
+	if err != nil || !f.intact {
+		return false, err
+	}
+	b, err := l.read(victim.span.Start, opening.VictimEnd)
+	return wire.Checksum(b) == opening.VictimSum, err
+}
+
+// recover makes what load found permanent, and finishes what a power cut interrupted.
+func (l *Log) recover() error {
+	l.moveBudget = l.size
+	if l.head.torn || l.head.fenced {
+		if err := l.persist(func() error { return l.roll(0) }); err != nil {
+			return err
+		}
+	}
+	for _, step := range []func() error{l.storeDoubts, l.rewriteRotten, l.leaveFenced, l.releaseAside, l.scrub} {
+		if err := unlessShortOfRoom(l.persist(step)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *Log) storeDoubts() error {
+	for _, o := range l.doubted {
+		if err := l.commitEntries([]wire.Entry{{ID: uint64(o.id), HasStat: true, Stat: o.stat}}); err != nil {
+			return err
+		}
+	}
+	l.doubted = nil
+	return nil
+}

@@ -1,0 +1,155 @@
+package ftl
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/flashfs/flashfs/ftl/internal/wire"
+	"github.com/flashfs/flashfs/layout"
+)
+
+// The log never wedges, for three reasons.
+//
+//  1. No segment bears more cost than a fresh one holds, and moving never adds to the cost. So one
+//     spare is enough to clean any segment, and a cut meanwhile costs only that spare's contents.
+//  2. Objects may grow only while the average segment keeps some slack. So some segment, once
+//     cleaned, leaves room for a removal.
+//  3. Removals that must be kept are not counted against the capacity, because cleaning segments
+//     from the oldest on makes each of them needless.
+
+const (
+	// Beyond these, staged changes are committed unasked, to bound memory and the length of a commit.
+	maxStagedData    = 256 * layout.KiB
+	maxStagedEntries = summaryEvery
+
+	// objectBound is the most that an entry takes without its Meta and extents.
+	objectBound = 8 + 7 + 16 + 9
+	// typicalExtentCost and typicalObjectCost serve where a close guess is better than a bound.
+	typicalExtentCost = 36
+	typicalObjectCost = 32
+)
+
+// A need is an upper bound on what a commit writes.
+type need struct {
+	data    int // with the frames of the records that it would have if no segment ended
+	entries int
+}
+
+func needFor(meta []byte, data, spans int) need {
+	// A hole may come before each span, and after the last.
+	return need{data + spans*extentCost, objectBound + len(meta) + 2 + (2*spans+1)*extentBound}
+}
+
+func (n need) plus(other need) need  { return need{n.data + other.data, n.entries + other.entries} }
+func (n need) minus(other need) need { return need{n.data - other.data, n.entries - other.entries} }
+
+// A request is what one call of Apply asks for.
+type request struct {
+	need
+	adds    int // cost that will stay
+	borrows int // cost that is likely to be made up for by what it replaces
+}
+
+func (r *request) add(c Change, before Object, creates bool) {
+	r.need = r.plus(needFor(c.Meta, len(c.Data), min(1, len(c.Data))))
+	dataCost := len(c.Data) + (len(c.Data)+maxRaw-1)/maxRaw*typicalExtentCost
+	switch {
+	case c.Remove:
+	case creates:
+		r.adds += typicalObjectCost + 2*len(c.Meta) + dataCost
+	case c.Resize && c.Size > before.Size, len(c.Data) > 0 && c.Offset+int64(len(c.Data)) > before.Size:
+		r.adds += max(dataCost, typicalExtentCost)
+	default:
+		r.borrows += dataCost + 2*max(0, len(c.Meta)-len(before.Meta))
+	}
+}
+
+// capacity is the cost that objects may grow to.
+func (l *Log) capacity() int { return max(0, l.census.good-1) * (l.usable - l.slack) }
+
+// used is the cost of the objects, as committed.
+func (l *Log) used() int { return l.totalCost - l.removalCost - l.census.asideCost }
+
+func (l *Log) stagedCost() int {
+	return l.staged.data + l.staged.data/maxRaw*extentCost + 2*l.staged.entries
+}
+
+func (l *Log) withinCapacity(r request) bool {
+	free := l.capacity() - l.used() - l.stagedCost()
+	// Overwriting and renaming may dip into the slack, so that they too work on a full volume.
+	dip := (l.census.good - 1) * (l.slack - removalRoom)
+	return (r.adds == 0 || r.adds <= free) && (r.borrows == 0 || r.adds+r.borrows <= free+dip)
+}
+
+func (l *Log) admits(r request) bool {
+	total := l.staged.plus(r.need)
+	small := total.data <= maxStagedData && total.entries <= maxStagedEntries
+	return (small || !l.Dirty() && total.data <= 16*maxStagedData) && l.withinCapacity(r) && l.promised(total)
+}
+
+// promised reports whether a commit is sure to find room, by walking through the places that it
+// would use. It may say no to one that would succeed.
+func (l *Log) promised(n need) bool {
+	for room := range l.rooms() {
+		if n.data > 0 {
+			records := min(n.data, room)/maxRaw + 1
+			if room -= records * extentCost; room < minPiece {
+				continue
+			}
+			taken := min(n.data, room)
+			n, room = need{n.data - taken, n.entries + records*extentBound}, room-taken
+		}
+		if n.data == 0 && room >= commitRoom(n.entries, 0) {
+			return n.entries <= maxCommit
+		}
+	}
+	return false
+}
+
+// rooms yields the room in the head, and then in each segment that could follow it.
+func (l *Log) rooms() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		if !yield(l.room()) || l.census.spares == 0 {
+			return
+		}
+		for range l.census.spares - 1 {
+			if !yield(l.usable) {
+				return
+			}
+		}
+		var costs []int
+		for _, s := range l.segments {
+			if l.cleanable(s) && s != l.head.segment {
+				costs = append(costs, s.cost)
+			}
+		}
+		slices.Sort(costs)
+		for _, cost := range costs {
+			if !yield(l.usable - cost) {
+				return
+			}
+		}
+	}
+}
+
+// commitRoom is the room that a commit takes, with the summary that will repeat it.
+func commitRoom(entryBound, inlineBytes int) int {
+	return wire.MaxFrame + wire.SummaryBound + 2*entryBound + inlineBytes
+}
+
+// Usage is the size of a volume, in bytes of incompressible data written 4 KiB at a time.
+type Usage struct {
+	Capacity, Free int64
+}
+
+// Usage returns the volume's size and free room. What staged changes remove counts as free only
+// after their commit.
+func (l *Log) Usage() Usage {
+	asData := func(cost int) int64 { return int64(max(0, cost)) * wire.Unit / (wire.Unit + typicalExtentCost) }
+	// Segments set aside for locked objects are still the volume's, and full.
+	aside := len(l.segmentsWhere(func(s *segment) bool { return s.role == wire.Aside }))
+	return Usage{
+		Capacity: asData(l.capacity() + aside*(l.usable-l.slack)),
+		Free:     asData(l.capacity() - l.used() - l.stagedCost()),
+	}
+}

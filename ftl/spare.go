@@ -1,0 +1,174 @@
+package ftl
+
+import (
+	"errors"
+	"math"
+
+	"github.com/flashfs/flashfs/ftl/internal/wire"
+)
+
+// minSpread is the least difference in wear for which cold data is moved.
+const minSpread = 8
+
+// A plan says which spare becomes the next head, so that it can be erased ahead of time.
+type plan struct {
+	spare *segment
+	cold  *segment // whose data is to rest there, if any
+}
+
+// nextPlan levels wear. New data goes to the least worn spare. But when a segment lags far behind
+// because its data never changes, that data goes to the most worn spare, and frees the lagging one.
+func (l *Log) nextPlan() plan {
+	if p := l.plan; p.spare != nil && p.spare.isSpare() {
+		if p.cold != nil && !l.isCold(p.cold) {
+			l.plan.cold = nil
+		}
+		return l.plan
+	}
+	l.plan = plan{spare: l.least((*segment).isSpare, wearWhenUsed)}
+	if l.options.DynamicLevelingOnly || l.cold != nil || l.plan.spare == nil {
+		return l.plan
+	}
+	worn := l.least((*segment).isSpare, func(s *segment) int64 { return -wearWhenUsed(s) })
+	cold := l.least(l.isCold, func(s *segment) int64 { return int64(s.erases) })
+	// A wider spread means fewer moves, but a most worn segment further ahead of the mean. Their
+	// sum is least when the spread is about the square root of the wear.
+	spread := max(minSpread, int64(math.Sqrt(float64(worn.erases))))
+	if cold != nil && wearWhenUsed(worn)-int64(cold.erases) > spread {
+		l.plan = plan{worn, cold}
+	}
+	return l.plan
+}
+
+func wearWhenUsed(s *segment) int64 {
+	if s.erased || s.blocksDone > 0 {
+		return int64(s.erases)
+	}
+	return int64(s.erases) + 1
+}
+
+// isCold reports whether a segment's data has outlasted as many heads as there are segments.
+func (l *Log) isCold(s *segment) bool {
+	return l.cleanable(s) && s.cost > 0 && int64(l.sequence)-int64(s.opening.Sequence) >= int64(len(l.segments))
+}
+
+// takeSpare returns an erased segment, for a new head.
+func (l *Log) takeSpare() (*segment, error) {
+	for {
+		s := l.nextPlan().spare
+		if s == nil {
+			return nil, l.wearOut()
+		}
+		if err := l.prepare(s); err != nil {
+			return nil, err
+		}
+		if l.plan = (plan{}); s.erased {
+			return s, nil
+		}
+	}
+}
+
+func (l *Log) wearOut() error {
+	if l.refusal == nil {
+		l.refusal = errWornOut
+		l.logger.Error("the volume has turned read-only; copy its files off", "cause", "no spare segment takes data", "retired", l.census.retired)
+	}
+	return errWornOut
+}
+
+// becomeSpare is for a segment that a settled roster has released.
+func (l *Log) becomeSpare(s *segment) {
+	l.forget(s)
+	s.role, s.erased, s.shaky, s.vouched, s.findings = wire.Spare, false, false, 0, nil
+	if l.cold == s {
+		l.cold = nil
+	}
+	l.recount()
+}
+
+// prepare erases and labels a spare, or retires it.
+func (l *Log) prepare(s *segment) error {
+	for s.role == wire.Spare && !s.erased {
+		if err := l.prepareStep(s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// prepareStep is as much of prepare as takes one erase command. It goes from the last block to
+// the first, so that the end mark is the first thing to go.
+func (l *Log) prepareStep(s *segment) error {
+	blocks, err := l.device.Geometry().PlanErase(s.span)
+	if err != nil {
+		return err
+	}
+	if s.unclaimed {
+		if err := l.spoil(s); err != nil {
+			return err
+		}
+	}
+	if s.blocksDone++; s.blocksDone == 1 {
+		s.erases++
+	}
+	if err := l.erase(blocks[len(blocks)-s.blocksDone]); err != nil || s.blocksDone < len(blocks) {
+		return err
+	}
+	s.blocksDone, s.opening = 0, wire.Opening{}
+	if s.suspect {
+		err = l.test(s)
+	}
+	if err == nil {
+		err = l.label(s)
+	}
+	if errors.Is(err, errUnverified) {
+		l.retire(s)
+		return nil
+	}
+	return err
+}
+
+// spoil makes sure that a segment with a blank opening does not pass for erased, even after an
+// erase of it is cut.
+func (l *Log) spoil(s *segment) error {
+	s.unclaimed, s.erased = false, false
+	if err := l.programAlone(s, wire.OpeningAt, make([]byte, wire.OpeningSize), &l.traffic.Marks); !errors.Is(err, errUnverified) {
+		return err
+	}
+	return nil
+}
+
+func (l *Log) label(s *segment) error {
+	label := wire.Label{Volume: l.Volume, Index: s.index, Erases: s.erases}
+	if err := l.program(s, 0, label.Encode(), &l.traffic.Marks); err != nil {
+		return err
+	}
+	err := l.program(s, l.size-len(wire.EndMark), []byte(wire.EndMark), &l.traffic.Marks)
+	s.erased = err == nil
+	return err
+}
+
+// test checks that every bit of a freshly erased segment can be both 1 and 0. A program also fails
+// on a stray bit in blank space, which an erase cures: one failure alone does not prove wear.
+func (l *Log) test(s *segment) error {
+	if s.failures > 1 {
+		return errUnverified
+	}
+	s.suspect = false
+	if bytes, err := l.read(s.span.Start, l.size); err != nil {
+		return err
+	} else if !wire.Blank(bytes) {
+		return errUnverified
+	}
+	if err := l.program(s, 0, make([]byte, l.size), &l.traffic.Marks); err != nil {
+		return err
+	}
+	s.erases++
+	return l.erase(s.span)
+}
+
+func (l *Log) retire(s *segment) {
+	s.role, l.rosterStale, l.justRetired = wire.Retired, true, true
+	l.recount()
+	l.logger.Warn("retired a segment that no longer takes data", "segment", s.span, "erases", s.erases)
+}
