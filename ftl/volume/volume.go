@@ -1,0 +1,212 @@
+package volume
+
+import (
+	"errors"
+	"io/fs"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/flashfs/flashfs/ftl"
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/media"
+)
+
+// Options adjust a volume. The zero value is ready for use.
+type Options struct {
+	// ReadOnly promises that nothing is programmed or erased, not even to recover from a power cut.
+	ReadOnly bool
+	// Logger is told of damaged files, and of commits that fail with no caller to tell.
+	Logger *slog.Logger
+	// Clock is the system's if nil.
+	Clock Clock
+	// Owner owns the root of a new volume, and what is created by path.
+	Owner Owner
+	// Serial tells a new volume from the remains of older ones. Zero picks one at random.
+	Serial uint32
+	// Unwritable and Unreadable are locked blocks that the volume must work around.
+	Unwritable, Unreadable []layout.Range
+	// DynamicLevelingOnly leaves data that never changes where it is, however uneven the wear.
+	DynamicLevelingOnly bool
+}
+
+func (o Options) forLog() ftl.Options {
+	return ftl.Options{
+		ReadOnly:            o.ReadOnly,
+		Logger:              o.Logger,
+		Unwritable:          o.Unwritable,
+		Unreadable:          o.Unreadable,
+		DynamicLevelingOnly: o.DynamicLevelingOnly,
+	}
+}
+
+// A Volume is an open file system in a window of a device.
+type Volume struct {
+	logger *slog.Logger
+	clock  Clock
+	owner  Owner
+	root   *Node
+	// limbo is a directory that no path leads to. It holds the names that damage has cut off from
+	// the root, until Repair moves them to lost+found.
+	limbo *Node
+
+	mu       sync.Mutex // guards what follows, the device, and every Node and File
+	log      *ftl.Log
+	nodes    map[ftl.ID]*Node
+	deadEnds map[ftl.ID]deadEnd
+	rootLost bool // its Meta, to damage
+	schedule schedule
+	closed   bool
+}
+
+// Format makes an empty volume in window, whatever was there, and opens it.
+func Format(device media.Device, window layout.Range, o Options) (*Volume, error) {
+	for o.Serial == 0 {
+		o.Serial = rand.Uint32()
+	}
+	log, err := ftl.Format(device, window, o.Serial, o.forLog())
+	if err != nil {
+		return nil, err
+	}
+	return open(log, o)
+}
+
+// Open opens the volume in window, which [ftl.Locate] can find, and recovers from a power cut if
+// there was one. It fails with the errors of [ftl.Open].
+func Open(device media.Device, window layout.Range, o Options) (*Volume, error) {
+	log, err := ftl.Open(device, window, o.forLog())
+	if err != nil {
+		return nil, err
+	}
+	return open(log, o)
+}
+
+// OpenDump opens, read-only, a volume that [ftl.Find] found in dump.
+func OpenDump(dump []byte, found ftl.Found, o Options) (*Volume, error) {
+	log, err := ftl.OpenDump(dump, found, o.forLog())
+	if err != nil {
+		return nil, err
+	}
+	return open(log, o)
+}
+
+func open(log *ftl.Log, o Options) (*Volume, error) {
+	v := &Volume{logger: o.Logger, clock: o.Clock, owner: o.Owner, log: log, nodes: map[ftl.ID]*Node{}}
+	if v.logger == nil {
+		v.logger = slog.New(slog.DiscardHandler)
+	}
+	if v.clock == nil {
+		v.clock = systemClock{}
+	}
+	v.mu.Lock() // the first change starts the timer
+	defer v.mu.Unlock()
+	if err := v.load(); err != nil {
+		v.shutDown()
+		return nil, err
+	}
+	return v, nil
+}
+
+// Close commits all changes and ends the use of the volume and its files. The device stays open.
+func (v *Volume) Close() error {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.closed {
+		return fs.ErrClosed
+	}
+	v.shutDown()
+	return errors.Join(v.schedule.takeFailure(), v.log.Close())
+}
+
+func (v *Volume) shutDown() {
+	v.closed = true
+	if v.schedule.stopTimer != nil {
+		v.schedule.stopTimer()
+	}
+}
+
+// Root returns the top directory.
+func (v *Volume) Root() *Node { return v.root }
+
+// Now returns the time that a change would get. It is in whole microseconds, which take less room
+// on the chip than nanoseconds.
+func (v *Volume) Now() time.Time { return v.clock.Now().Truncate(time.Microsecond) }
+
+func (v *Volume) now() int64 { return nanoseconds(v.Now()) }
+
+// ReadOnly reports whether the volume was opened read-only, or has become so through wear or a
+// failure of the device.
+func (v *Volume) ReadOnly() bool {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.log.ReadOnly()
+}
+
+// Window returns the range of the device that the volume occupies.
+func (v *Volume) Window() layout.Range {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.log.Window()
+}
+
+// Usage is what df shows.
+type Usage struct {
+	Capacity, Free int64 // in bytes of data that does not compress
+	Files          int64 // of every kind, the root included
+	FreeFiles      int64 // about how many more empty files with short names would fit
+}
+
+// emptyFileCost is a little more than an empty file with a short name takes.
+const emptyFileCost = 128
+
+// Usage returns the room on the volume. It commits first, since only a commit frees the room of
+// what was removed, and shows how well new data compresses.
+func (v *Volume) Usage() Usage {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if !v.closed && v.schedule.pending {
+		v.commitUnasked()
+	}
+	usage := v.log.Usage()
+	return Usage{usage.Capacity, usage.Free, int64(len(v.nodes)), usage.Free / emptyFileCost}
+}
+
+// Report describes the log beneath the files.
+func (v *Volume) Report() ftl.Report {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.log.Report()
+}
+
+// Records lists the records of the log. The ID of a file's object is its inode number.
+func (v *Volume) Records() ([]ftl.Record, error) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.log.Records()
+}
+
+// Path returns a path of the file with that inode number, if there is such a file.
+func (v *Volume) Path(inode uint64) (string, bool) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	n := v.nodes[ftl.ID(inode)]
+	if n == nil || n.names == 0 {
+		return "", false
+	}
+	return n.path(), true
+}
+
+func (v *Volume) checkOpen() error {
+	if v.closed {
+		return fs.ErrClosed
+	}
+	return nil
+}
+
+func (v *Volume) checkWritable() error {
+	if !v.closed && v.log.ReadOnly() {
+		return ErrReadOnly
+	}
+	return v.checkOpen()
+}
