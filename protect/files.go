@@ -12,25 +12,33 @@ import (
 // volume's locked files.
 func (g *Guard) Attach(volume Volume) error {
 	g.volume = volume
-	needed := locksOf(volume.Pinned()...)
+	files := volume.Pinned()
+	needed := locksOf(files...)
 	if foreign := g.stuck.Write.Without(needed.Write); g.freeze != NotFrozen && len(foreign) > 0 {
 		return g.cannotUnlock(foreign)
 	}
-	if g.scheme != nil {
-		// What someone else hid keeps the write lock that they gave it.
-		hidden := g.stuck.Read.Without(needed.Read)
+	// What someone else hid keeps the write lock that they gave it.
+	hidden := g.stuck.Read.Without(needed.Read)
+	if len(hidden) > 0 {
 		g.asked.Write = g.scheme.Decode(g.found).Write.Intersect(hidden)
 	}
-	if len(needed.Write) == 0 && len(g.asked.Write) == 0 {
+	g.avoided = hidden.Union(g.permanent)
+	return g.Keep(files)
+}
+
+// Keep locks the blocks of files, and from then on refuses to clear those locks. [Guard.Attach] does
+// this by itself: Keep is for the files of volumes that are not in use.
+func (g *Guard) Keep(files []PinnedFile) error {
+	enforced := g.enforceable(files)
+	if rest := locksOf(files...).without(enforced).either(); len(rest) > 0 {
+		g.warnf("the locked files in %v are guarded by flashfs alone: this target cannot lock them there", rest)
+	}
+	g.files = g.files.union(enforced)
+	if len(g.files.Write) == 0 && len(g.asked.Write) == 0 {
 		return nil
 	}
-	if !g.canLock(needed) {
-		g.warnf("the locked files are guarded by flashfs alone: this target cannot lock %v", needed.Write)
-		return nil
-	}
-	g.files = needed
 	now, err := g.Locks()
-	wanted := now.union(needed).union(g.asked)
+	wanted := now.union(g.files).union(g.asked)
 	if err != nil || wanted.Equal(now) {
 		return err
 	}
@@ -48,8 +56,8 @@ func (g *Guard) Attach(volume Volume) error {
 // FileLock returns the locks that the volume has stored for a file.
 func (g *Guard) FileLock(inode uint64) FileLock { return g.pinned(inode).Lock }
 
-// LockFile gives a file exactly lock: it has the volume move the file into blocks of its own, and
-// the chip lock them. Zero unlocks it.
+// LockFile gives a file exactly lock: it has the volume move the file into blocks that hold only
+// locked files, and the chip lock them. Zero unlocks it.
 func (g *Guard) LockFile(inode uint64, lock FileLock) error {
 	file := g.pinned(inode)
 	if lock == file.Lock {
@@ -64,32 +72,34 @@ func (g *Guard) LockFile(inode uint64, lock FileLock) error {
 	if !g.locksFiles() {
 		return g.volume.Pin(inode, lock, file.Blocks) // it was locked on another target
 	}
-	own := locksOf(file).intersect(g.files)
-	if fixed := own.Write.Intersect(g.permanent); len(fixed) > 0 {
+	if fixed := Merge(file.Blocks...).Intersect(g.permanent); len(fixed) > 0 {
 		return fmt.Errorf("%w: the file lies in %v, which is locked for ever", ErrDenied, fixed)
 	}
+	return g.pin(inode, lock)
+}
 
+// pin lifts the locks of all files while the volume moves one, for they share blocks.
+func (g *Guard) pin(inode uint64, lock FileLock) error {
 	now, err := g.Locks()
 	if err != nil {
 		return err
 	}
-	lifted := now.without(own)
+	lifted := now.without(g.files).union(Locks{Write: g.permanent})
+	if hidden := lifted.Read.Intersect(g.files.Write); len(hidden) > 0 {
+		return fmt.Errorf("%w: someone else has read-locked %v, where locked files lie; lift that lock first", ErrDenied, hidden)
+	}
 	if err := g.change(now, lifted); err != nil {
 		return err
 	}
-	g.stuck = g.stuck.without(own)
-	err = g.volume.Pin(inode, lock, g.candidates(lock, lifted.union(g.stuck)))
-	// Whether or not it worked, the chip must now lock what the volume has stored.
-	if needed := locksOf(g.volume.Pinned()...); g.canLock(needed) {
-		g.files = needed
-	}
+	err = g.volume.Pin(inode, lock, g.candidates(lock, lifted.either().Union(g.avoided)))
+	// Whether or not it worked, any file may have moved, and the chip must lock what is stored now.
+	g.files = g.enforceable(g.volume.Pinned())
 	return errors.Join(err, g.change(lifted, lifted.union(g.files)))
 }
 
-// candidates returns the blocks that could take a file under lock.
-func (g *Guard) candidates(lock FileLock, taken Locks) []layout.Range {
+// candidates returns the blocks of the window that could take a file under lock.
+func (g *Guard) candidates(lock FileLock, unusable Ranges) []layout.Range {
 	var blocks []layout.Range
-	unusable := taken.either()
 	for _, block := range g.scheme.Blocks() {
 		if g.window.Contains(block.Range) && !unusable.Overlaps(block.Range) && (block.ReadLockable || lock&ReadLock == 0) {
 			blocks = append(blocks, block.Range)
@@ -104,13 +114,16 @@ func (g *Guard) locksFiles() bool {
 	return perBlock
 }
 
-// canLock is false for the files of a volume that was moved to another part, or to another offset.
-func (g *Guard) canLock(locks Locks) bool {
+// enforceable returns the locks of those files that the chip can lock. It cannot, if their volume
+// was moved to another part, or to another offset.
+func (g *Guard) enforceable(files []PinnedFile) Locks {
 	if !g.locksFiles() {
-		return false
+		return Locks{}
 	}
-	_, err := g.scheme.Encode(locks)
-	return err == nil
+	return locksOf(slices.DeleteFunc(slices.Clone(files), func(file PinnedFile) bool {
+		_, err := g.scheme.Encode(locksOf(file))
+		return err != nil
+	})...)
 }
 
 func (g *Guard) pinned(inode uint64) PinnedFile {

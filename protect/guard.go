@@ -1,6 +1,7 @@
 package protect
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/flashfs/flashfs/layout"
@@ -19,6 +20,9 @@ const (
 	// Overwrite is for formatting and raw writes. On a frozen chip it is refused by [Open], unless
 	// all of the window is unlocked.
 	Overwrite
+	// Manual is for setting locks while no volume is in use. It unlocks nothing by itself, and
+	// [Guard.Close] leaves the locks exactly as they were last set.
+	Manual
 )
 
 // A Guard holds one window of a chip open.
@@ -31,6 +35,7 @@ type Guard struct {
 
 	found     Register // to be put back
 	stuck     Locks    // what stayed locked in the window when it was opened
+	avoided   Ranges   // what the volume keeps out of, whatever becomes of the locks
 	freeze    Freeze   // why write locks stayed; if NotFrozen, they are permanent
 	permanent Ranges   // as far as is known
 	asked     Locks    // what SetLocks has added
@@ -58,7 +63,7 @@ func Open(chip Chip, window layout.Range, mode Mode) (*Guard, error) {
 	g.found = state.Locks
 	locks := g.scheme.Decode(g.found)
 	g.stuck = g.inWindow(locks)
-	if mode == ReadOnly || len(g.stuck.Write) == 0 {
+	if mode == ReadOnly || mode == Manual || len(g.stuck.Write) == 0 {
 		return g, nil
 	}
 
@@ -128,7 +133,7 @@ func (g *Guard) Locks() (Locks, error) {
 // Close puts back the locks that [Open] found, and keeps those of files and those that were asked
 // for. A frozen chip is left as it is. The volume must have done its last write.
 func (g *Guard) Close() error {
-	if g.scheme == nil {
+	if g.scheme == nil || g.mode == Manual {
 		return nil
 	}
 	now, err := g.Locks()
@@ -173,10 +178,18 @@ func (g *Guard) change(now, wanted Locks) error {
 		return nil
 	}
 	got, err := g.try(wanted)
-	if err == nil && !got.Equal(wanted) {
-		err = fmt.Errorf("%w: it has write locks on %v and read locks on %v", ErrIgnored, got.Write, got.Read)
+	if err != nil || got.Equal(wanted) {
+		return err
 	}
-	return err
+	// No command reads the permanent locks, so this may be the first that is seen of one.
+	if stayed := got.Write.Without(wanted.Write); got.Equal(wanted.union(Locks{Write: stayed})) {
+		if state, err := g.chip.Protection(); err == nil && state.Permanent {
+			g.permanent = g.permanent.Union(stayed)
+			_, err = g.try(now)
+			return errors.Join(fmt.Errorf("%w: %v is locked for ever", ErrDenied, stayed), err)
+		}
+	}
+	return fmt.Errorf("%w: it has write locks on %v and read locks on %v", ErrIgnored, got.Write, got.Read)
 }
 
 // checkChangeable says why the locks cannot be changed now, if they cannot.

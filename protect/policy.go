@@ -1,15 +1,11 @@
 package protect
 
-import (
-	"errors"
-	"fmt"
-)
+import "fmt"
 
 var errNoScheme = fmt.Errorf("%w: the locks of this chip are not known, or out of reach", ErrUnsupported)
 
-// SetLocks gives the chip exactly the locks wanted, through volatile bits. It clears no lock outside
-// the window or under a locked file. Before it locks more of the window, the volume moves out.
-func (g *Guard) SetLocks(wanted Locks) error {
+// CheckLocks returns the error, if it can be foreseen, that [Guard.SetLocks] would give.
+func (g *Guard) CheckLocks(wanted Locks) error {
 	if g.scheme == nil {
 		return errNoScheme
 	}
@@ -20,13 +16,23 @@ func (g *Guard) SetLocks(wanted Locks) error {
 	if err != nil || now.Equal(wanted) {
 		return err
 	}
-	added, cleared := wanted.without(now), now.without(wanted)
 	if err := g.checkChangeable(); err != nil {
 		return err
 	}
-	if err := g.checkPolicy(added, cleared); err != nil {
+	return g.checkPolicy(wanted.without(now), now.without(wanted))
+}
+
+// SetLocks gives the chip exactly the locks wanted, through volatile bits. It clears no lock outside
+// the window or under a locked file. Before it locks more of the window, the volume moves out.
+func (g *Guard) SetLocks(wanted Locks) error {
+	if err := g.CheckLocks(wanted); err != nil {
 		return err
 	}
+	now, err := g.Locks()
+	if err != nil || now.Equal(wanted) {
+		return err
+	}
+	added, cleared := wanted.without(now), now.without(wanted)
 	if err := g.fence(g.asked.union(added)); err != nil {
 		return err
 	}
@@ -48,7 +54,7 @@ func (g *Guard) checkPolicy(added, cleared Locks) error {
 		reason string
 	}{
 		{cleared.either().Without(Merge(g.window)), "is outside the window, so its lock stays"},
-		{cleared.intersect(g.files).either(), "holds a locked file: unlock the file instead"},
+		{cleared.intersect(g.files).either(), "holds a locked file: keep it in the value, or unlock the file"},
 		{cleared.Write.Intersect(g.permanent), "is locked for ever"},
 		{added.Read.Intersect(g.files.Write), "holds a locked file: read-lock the file instead"},
 	} {
@@ -59,14 +65,26 @@ func (g *Guard) checkPolicy(added, cleared Locks) error {
 	return nil
 }
 
-// fence keeps the volume out of what is locked, apart from its own files and what it never could read.
+// Vacate has the volume move out of blocks, and keep out of them, so that they can be locked once it
+// is closed. Its locked files stay where they are.
+func (g *Guard) Vacate(blocks Ranges) error {
+	before := g.avoided
+	g.avoided = before.Union(blocks)
+	err := g.fence(g.asked)
+	if err != nil {
+		g.avoided = before
+	}
+	return err
+}
+
+// fence keeps the volume out of locks and of what it has to avoid, apart from its own files.
 func (g *Guard) fence(locks Locks) error {
 	if g.volume == nil {
 		return nil
 	}
-	ranges := g.inWindow(locks).either().Without(g.files.Write).Without(g.stuck.Read)
+	ranges := locks.either().Union(g.avoided).Intersect(Merge(g.window)).Without(g.files.Write)
 	if err := g.volume.Fence(ranges); err != nil {
-		return fmt.Errorf("moving out of %v: %w", ranges, err)
+		return fmt.Errorf("moving the volume out of %v: %w", ranges, err)
 	}
 	return nil
 }
@@ -96,78 +114,4 @@ func (g *Guard) LockDown() error {
 		return ErrReadOnly
 	}
 	return g.chip.LockDown()
-}
-
-// Permanent returns the blocks of the window that are locked for ever. They cannot be read from the
-// chip, but show when they refuse to unlock, so they are not known where that was not tried.
-func (g *Guard) Permanent() (blocks Ranges, known bool, err error) {
-	if !g.locksFiles() {
-		return nil, false, nil
-	}
-	state, err := g.chip.Protection()
-	switch {
-	case err != nil:
-		return nil, false, err
-	case !state.Permanent:
-		return nil, true, nil
-	case g.mode == ReadOnly || g.freeze != NotFrozen:
-		return nil, false, nil
-	}
-	return g.permanent.Intersect(Merge(g.window)), true, nil
-}
-
-// CheckForEver returns the error, if it can be foreseen, that [Guard.LockForEver] would give.
-func (g *Guard) CheckForEver(blocks Ranges) error {
-	if !g.locksFiles() {
-		return fmt.Errorf("%w: only SST26 parts have permanent locks", ErrUnsupported)
-	}
-	if len(blocks) == 0 {
-		return fmt.Errorf("%w: name at least one block", ErrInvalid)
-	}
-	if _, err := g.scheme.Encode(Locks{Write: blocks}); err != nil {
-		return err
-	}
-	// A read lock is undone by erasing the file's blocks, which would no longer be possible.
-	if hidden := blocks.Intersect(g.files.Read); len(hidden) > 0 {
-		return fmt.Errorf("%w: %v holds a read-locked file, which could never be unlocked again", ErrDenied, hidden)
-	}
-	return g.checkChangeable()
-}
-
-// LockForEver write-locks blocks so that nothing can ever unlock them, and checks that it is so. The
-// volume first moves out, except for its locked files.
-func (g *Guard) LockForEver(blocks Ranges) error {
-	if err := g.CheckForEver(blocks); err != nil {
-		return err
-	}
-	locks := Locks{Write: blocks}
-	register, err := g.scheme.Encode(locks)
-	if err != nil {
-		return err
-	}
-	if err := g.fence(g.asked.union(locks)); err != nil {
-		return err
-	}
-	g.asked = g.asked.union(locks)
-	if err := g.chip.LockForEver(register); err != nil {
-		return err
-	}
-	return g.verifyForEver(locks)
-}
-
-// verifyForEver tries to unlock, for no command reads the permanent locks.
-func (g *Guard) verifyForEver(locks Locks) error {
-	now, err := g.Locks()
-	if err != nil {
-		return err
-	}
-	after, err := g.try(now.without(locks))
-	if err != nil {
-		return err
-	}
-	g.permanent = g.permanent.Union(locks.Write.Intersect(after.Write))
-	if loose := locks.Write.Without(after.Write); len(loose) > 0 {
-		return errors.Join(fmt.Errorf("%w: %v can still be unlocked", ErrIgnored, loose), g.change(after, now))
-	}
-	return nil
 }

@@ -92,9 +92,10 @@ type Volume interface {
 	Fence(ranges []layout.Range) error
 	// Extents returns where the file's bytes lie on the chip.
 	Extents(inode uint64) ([]layout.Range, error)
-	// Pin moves the file into whole blocks, chosen from candidates, that hold nothing else, and
-	// stores its lock: all of it or nothing. For a read lock it erases every other copy. A lock of
-	// zero undoes it. The candidates and the file's present blocks are unlocked during the call.
+	// Pin moves the file into blocks, chosen from candidates, that hold only files which the chip
+	// locks alike, and stores its lock: all of it or nothing. A lock of zero undoes it. For a read
+	// lock it erases every other copy, and may move other locked files to do so. The candidates and
+	// the blocks of all locked files are unlocked during the call.
 	Pin(inode uint64, lock FileLock, candidates []layout.Range) error
 	// Pinned lists the locked files.
 	Pinned() []PinnedFile
@@ -109,7 +110,7 @@ const (
 	ReadLock
 )
 
-// A PinnedFile is a locked file, and the blocks that are set aside for it.
+// A PinnedFile is a locked file, and the blocks that it lies in. Other locked files may share them.
 type PinnedFile struct {
 	Inode  uint64
 	Lock   FileLock
