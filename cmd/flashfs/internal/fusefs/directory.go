@@ -1,0 +1,123 @@
+package fusefs
+
+import (
+	"errors"
+	"io/fs"
+	"path"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
+	"github.com/flashfs/flashfs/ftl/volume"
+)
+
+func (h *handlers) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+	node, err := h.node(in.NodeId).Lookup(name)
+	if errors.Is(err, fs.ErrNotExist) {
+		out.SetEntryTimeout(cacheTimeout) // node 0 is an absence that the kernel may remember
+		return fuse.OK
+	}
+	if err == nil {
+		h.introduce(node, out)
+	}
+	return h.status(err)
+}
+
+func (h *handlers) Mknod(_ <-chan struct{}, in *fuse.MknodIn, name string, out *fuse.EntryOut) fuse.Status {
+	return h.make(&in.InHeader, name, volume.Spec{Mode: filestat.FileMode(in.Mode), Device: in.Rdev}, out)
+}
+
+func (h *handlers) Mkdir(_ <-chan struct{}, in *fuse.MkdirIn, name string, out *fuse.EntryOut) fuse.Status {
+	return h.make(&in.InHeader, name, volume.Spec{Mode: filestat.FileMode(in.Mode | syscall.S_IFDIR)}, out)
+}
+
+func (h *handlers) Symlink(_ <-chan struct{}, in *fuse.InHeader, target, name string, out *fuse.EntryOut) fuse.Status {
+	return h.make(in, name, volume.Spec{Mode: fs.ModeSymlink | fs.ModePerm, Target: target}, out)
+}
+
+func (h *handlers) make(in *fuse.InHeader, name string, spec volume.Spec, out *fuse.EntryOut) fuse.Status {
+	spec.Owner = volume.Owner{UID: in.Uid, GID: in.Gid}
+	node, err := h.node(in.NodeId).Make(name, spec)
+	if err == nil {
+		h.introduce(node, out)
+	}
+	return h.status(err)
+}
+
+func (h *handlers) Link(_ <-chan struct{}, in *fuse.LinkIn, name string, out *fuse.EntryOut) fuse.Status {
+	node := h.node(in.Oldnodeid)
+	err := h.node(in.NodeId).Link(name, node)
+	if err == nil {
+		h.introduce(node, out)
+	}
+	return h.status(err)
+}
+
+func (h *handlers) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	dir := h.node(in.NodeId)
+	return h.displace(dir, name, func() error { return dir.Unlink(name) })
+}
+
+func (h *handlers) Rmdir(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	return h.status(h.node(in.NodeId).Rmdir(name))
+}
+
+func (h *handlers) Rename(_ <-chan struct{}, in *fuse.RenameIn, name, newName string) fuse.Status {
+	if in.Flags > uint32(volume.Exchange) {
+		return fuse.EINVAL
+	}
+	dir, newDir := h.node(in.NodeId), h.node(in.Newdir)
+	return h.displace(newDir, newName, func() error { return dir.Rename(name, newDir, newName, volume.RenameMode(in.Flags)) })
+}
+
+func (h *handlers) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	out.Fh = h.listings.add(nil)
+	return fuse.OK
+}
+
+// ReadDir works from a list made when reading starts, so that no change in between skips or
+// repeats a name.
+func (h *handlers) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	listing := h.listings.get(in.Fh)
+	if listing == nil || in.Offset == 0 {
+		var err error
+		if listing, err = h.list(h.node(in.NodeId)); err != nil {
+			return h.status(err)
+		}
+		h.listings.set(in.Fh, listing)
+	}
+	for _, entry := range listing[min(in.Offset, uint64(len(listing))):] {
+		if !out.AddDirEntry(entry) {
+			break
+		}
+	}
+	return fuse.OK
+}
+
+func (h *handlers) list(dir *volume.Node) ([]fuse.DirEntry, error) {
+	entries, err := dir.Entries()
+	if err != nil {
+		return nil, err
+	}
+	listing := dotEntries(dir.Inode(), h.parent(dir).Inode())
+	for _, entry := range entries {
+		listing = append(listing, fuse.DirEntry{Name: entry.Name, Ino: entry.Node.Inode(), Mode: filestat.UnixMode(entry.Type)})
+	}
+	return listing, nil
+}
+
+func (h *handlers) parent(dir *volume.Node) *volume.Node {
+	if name, ok := h.volume.Path(dir.Inode()); ok {
+		if parent, err := h.volume.Node(path.Dir(name)); err == nil {
+			return parent
+		}
+	}
+	return dir
+}
+
+func (h *handlers) FsyncDir(<-chan struct{}, *fuse.FsyncIn) fuse.Status {
+	return h.status(h.volume.Sync())
+}
+
+func (h *handlers) ReleaseDir(in *fuse.ReleaseIn) { h.listings.remove(in.Fh) }

@@ -1,0 +1,6 @@
+// Package fusefs is the FUSE front end. It mounts a volume, or any [io/fs.FS] read-only, and finds
+// and removes such mounts again.
+//
+// The handlers only translate: the volume keeps the files, package protect answers for the chip's
+// locks, and the kernel checks permissions and keeps POSIX locks.
+package fusefs

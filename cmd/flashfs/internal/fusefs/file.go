@@ -1,0 +1,116 @@
+package fusefs
+
+import (
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
+	"github.com/flashfs/flashfs/ftl/volume"
+)
+
+// openKillSuidgid is FUSE_OPEN_KILL_SUIDGID, which comes in the field that go-fuse calls Mode.
+const openKillSuidgid = 1
+
+func (h *handlers) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
+	if status := h.make(&in.InHeader, name, volume.Spec{Mode: filestat.FileMode(in.Mode)}, &out.EntryOut); !status.Ok() {
+		return status
+	}
+	err := h.open(h.node(out.NodeId), in.Flags&^syscall.O_TRUNC, &out.OpenOut)
+	if err != nil {
+		h.Forget(out.NodeId, 1)
+	}
+	return h.status(err)
+}
+
+func (h *handlers) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	node := h.node(in.NodeId)
+	if in.Mode&openKillSuidgid != 0 {
+		if err := h.dropPrivileges(node); err != nil {
+			return h.status(err)
+		}
+	}
+	return h.status(h.open(node, in.Flags, out))
+}
+
+func (h *handlers) open(node *volume.Node, flags uint32, out *fuse.OpenOut) error {
+	// The kernel sees to O_APPEND and O_SYNC.
+	flags &= syscall.O_ACCMODE | syscall.O_TRUNC
+	file, err := node.Open(int(flags))
+	if err != nil {
+		return err
+	}
+	out.Fh = h.files.add(file)
+	out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+	if flags == syscall.O_RDONLY {
+		out.OpenFlags |= fuse.FOPEN_NOFLUSH
+	}
+	return nil
+}
+
+func (h *handlers) Read(_ <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
+	data, err := readAt(h.files.get(in.Fh), buffer[:in.Size], int64(in.Offset))
+	return data, h.status(err)
+}
+
+func (h *handlers) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
+	file := h.files.get(in.Fh)
+	if in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
+		if err := h.dropPrivileges(file.Node()); err != nil {
+			return 0, h.status(err)
+		}
+	}
+	n, err := file.WriteAt(data, int64(in.Offset))
+	// write(2) reports a prefix, and meets the error at its next call. Pages of a mapping get no
+	// next call, and the kernel ignores their count.
+	if n > 0 && in.WriteFlags&fuse.WRITE_CACHE == 0 {
+		err = nil
+	}
+	return uint32(n), h.status(err)
+}
+
+func (h *handlers) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
+	file := h.files.get(in.Fh)
+	next := file.NextData
+	if in.Whence == unix.SEEK_HOLE {
+		next = file.NextHole
+	}
+	if int64(in.Offset) < 0 {
+		return fuse.Status(syscall.ENXIO)
+	}
+	offset, err := next(int64(in.Offset))
+	out.Offset = uint64(offset)
+	return h.status(err)
+}
+
+// Fallocate checks for room and sets the size. It reserves nothing: a log never writes in place.
+func (h *handlers) Fallocate(_ <-chan struct{}, in *fuse.FallocateIn) fuse.Status {
+	if in.Mode&^unix.FALLOC_FL_KEEP_SIZE != 0 {
+		return fuse.ENOTSUP
+	}
+	file := h.files.get(in.Fh)
+	size, end := file.Node().Attr().Size, int64(in.Offset+in.Length)
+	switch {
+	case end-max(size, int64(in.Offset)) > h.volume.Usage().Free:
+		return fuse.Status(syscall.ENOSPC)
+	case end > size && in.Mode == 0:
+		return h.status(file.Truncate(end))
+	default:
+		return fuse.OK
+	}
+}
+
+func (h *handlers) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
+	return h.status(h.files.get(in.Fh).Sync())
+}
+
+// Flush comes with every close(2), of a duplicate too, and its error is the one that close returns.
+func (h *handlers) Flush(_ <-chan struct{}, in *fuse.FlushIn) fuse.Status {
+	return h.status(h.files.get(in.Fh).Flush())
+}
+
+// Release comes after the last close has returned, so only the log can hear of a failure.
+func (h *handlers) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
+	h.status(h.files.remove(in.Fh).Close())
+}

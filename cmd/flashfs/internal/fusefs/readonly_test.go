@@ -1,0 +1,78 @@
+package fusefs
+
+import (
+	"errors"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"testing/fstest"
+	"time"
+
+	"github.com/flashfs/flashfs/layout/dump/tree"
+)
+
+func mountTree(t *testing.T, fsys fs.FS, options Options) (dir string) {
+	t.Helper()
+	if err := CheckHost(options); err != nil && os.Getenv("CI") != "true" {
+		t.Skip(err)
+	}
+	dir = t.TempDir()
+	server, err := MountFS(fsys, 1<<20, dir, options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := server.Unmount(); err != nil {
+			t.Error(err)
+		}
+	})
+	return dir
+}
+
+func TestAnyFileSystemMountsReadOnly(t *testing.T) {
+	dir := mountTree(t, fstest.MapFS{
+		"etc/motd": {Data: []byte("hello"), Mode: 0o644},
+		"etc/link": {Data: []byte("motd"), Mode: fs.ModeSymlink | 0o777},
+		"large":    {Data: []byte(strings.Repeat("large", 100_000)), Mode: 0o600},
+	}, Options{})
+	if err := fstest.TestFS(os.DirFS(dir), "etc/motd", "etc/link", "large"); err != nil {
+		t.Error(err)
+	}
+	if got, err := os.ReadFile(filepath.Join(dir, "etc/link")); string(got) != "hello" {
+		t.Errorf("got %q, %v", got, err)
+	}
+	if err := os.Remove(filepath.Join(dir, "large")); !errors.Is(err, syscall.EROFS) {
+		t.Errorf("removing a file: %v", err)
+	}
+}
+
+func TestADumpKeepsItsOwnersAndLinksAndItsDamageIsEIO(t *testing.T) {
+	fsys, modified := tree.New(), time.Unix(1e9, 5)
+	fsys.Link(fsys.Root(), "again", fsys.AddFile(fsys.Root(), "shadow", tree.Meta{UID: 7, GID: 8, ModTime: modified}, 1, tree.Bytes([]byte("x"))))
+	fsys.AddFile(fsys.Root(), "cut", tree.Meta{Mode: 0o644}, 2, tree.Bytes([]byte("x")))
+	logPath := filepath.Join(t.TempDir(), "log")
+	log, err := os.Create(logPath)
+	if err != nil {
+		t.Fatal(err)
+	}
+	dir := mountTree(t, fsys, Options{Logger: slog.New(slog.NewTextHandler(log, nil))})
+
+	var shadow, again syscall.Stat_t
+	err = errors.Join(syscall.Stat(filepath.Join(dir, "shadow"), &shadow), syscall.Stat(filepath.Join(dir, "again"), &again))
+	if err != nil || shadow != again || shadow.Nlink != 2 || shadow.Mode != syscall.S_IFREG || shadow.Uid != 7 || shadow.Mtim.Nano() != modified.UnixNano() {
+		t.Errorf("got %+v and %+v, %v", shadow, again, err)
+	}
+	if got, err := os.ReadFile(filepath.Join(dir, "shadow")); string(got) != "x" {
+		t.Errorf("a mode stands in the way of the mount's owner: %v", err)
+	}
+	if got, err := os.ReadFile(filepath.Join(dir, "cut")); len(got) > 0 || !errors.Is(err, syscall.EIO) {
+		t.Errorf("a damaged file gives %q, %v", got, err)
+	}
+	if logged, err := os.ReadFile(logPath); !strings.Contains(string(logged), "cut") {
+		t.Errorf("the log has %q, %v", logged, err)
+	}
+}

@@ -1,0 +1,101 @@
+package fusefs
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+)
+
+// A Server answers the kernel's requests for one mount. It never closes what it serves.
+type Server struct {
+	mount Mount
+	done  chan struct{}
+}
+
+// serve returns once dir is usable.
+func serve(handlers fuse.RawFileSystem, dir string, o Options) (*Server, error) {
+	if err := CheckHost(o); err != nil {
+		return nil, err
+	}
+	if err := CheckMountPoint(dir, o); err != nil {
+		return nil, err
+	}
+	resolved, err := resolve(dir)
+	if err != nil {
+		return nil, err
+	}
+	options := o.forFUSE()
+	connection, err := fuse.NewServer(handlers, resolved, &options)
+	if errors.Is(err, syscall.EPERM) {
+		return nil, fmt.Errorf("cannot mount on %s: %w; in a container that takes CAP_SYS_ADMIN, but ls, get and put do not", dir, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("cannot mount on %s: %s", dir, strings.TrimSpace(err.Error()))
+	}
+
+	s := &Server{done: make(chan struct{})}
+	go func() {
+		connection.Serve()
+		close(s.done)
+	}()
+	// WaitMount opens a file in the root, which may be closed to us and is mounted all the same.
+	if err = connection.WaitMount(); err == nil || errors.Is(err, fs.ErrPermission) {
+		s.mount, err = Find(resolved)
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot mount on %s: %w", dir, err), connection.Unmount())
+	}
+	return s, nil
+}
+
+// Mount returns the server's row in the table of mounts.
+func (s *Server) Mount() Mount { return s.mount }
+
+// Done is closed once the mount is gone, whoever removed it, and the last request is answered.
+func (s *Server) Done() <-chan struct{} { return s.done }
+
+// Unmount removes the mount and waits for the last request, or fails with [syscall.EBUSY].
+func (s *Server) Unmount() error {
+	if err := s.mount.Unmount(); err != nil {
+		return err
+	}
+	<-s.done
+	return nil
+}
+
+// Detach takes the mount out of its directory, if it is still there, even while it is in use.
+// Requests may go on coming from those who have files open.
+func (s *Server) Detach() error {
+	if !s.attached() {
+		return nil
+	}
+	s.flushMappings()
+	if err := s.mount.Detach(); err != nil && s.attached() {
+		return fmt.Errorf("cannot unmount %s: %w", s.mount.Dir, err)
+	}
+	return nil
+}
+
+func (s *Server) attached() bool {
+	select {
+	case <-s.done: // the device number may be another mount's by now
+		return false
+	default:
+		now, err := Find(s.mount.Dir)
+		return err == nil && now.Device == s.mount.Device
+	}
+}
+
+// flushMappings has the kernel hand over what was written through mmap. Nothing promises that
+// before an msync, so failure is no error.
+func (s *Server) flushMappings() {
+	if root, err := os.Open(s.mount.Dir); err == nil {
+		_ = unix.Syncfs(int(root.Fd()))
+		_ = root.Close()
+	}
+}

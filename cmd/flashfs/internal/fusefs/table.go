@@ -1,0 +1,106 @@
+package fusefs
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// ErrNotMounted is returned for a directory that is not the root of a mount of ours.
+var ErrNotMounted = errors.New("not a flashfs mount point")
+
+// A Mount is a row of the kernel's table of mounts.
+type Mount struct {
+	Dir    string // absolute, with no symbolic link in it
+	Source string
+	Device string // "major:minor", which no other file system has while this one is mounted
+	Owner  uint32
+
+	fileSystem string
+}
+
+// Find returns the mount whose root is dir. It asks nothing of the daemon, which may be dead.
+func Find(dir string) (Mount, error) {
+	mount, mounted, err := topMount(dir)
+	if err == nil && (!mounted || !mount.ours()) {
+		err = fmt.Errorf("%s is %w", dir, ErrNotMounted)
+	}
+	return mount, err
+}
+
+// Mounts lists every flashfs mount that this process can see.
+func Mounts() ([]Mount, error) {
+	mounts, err := readTable()
+	return slices.DeleteFunc(mounts, func(m Mount) bool { return !m.ours() }), err
+}
+
+// Stale reports whether the mount's daemon is gone.
+func (m Mount) Stale() bool {
+	var ignored unix.Statfs_t // unlike stat, never answered from a cache
+	err := unix.Statfs(m.Dir, &ignored)
+	return errors.Is(err, syscall.ENOTCONN) || errors.Is(err, syscall.ECONNABORTED)
+}
+
+func (m Mount) ours() bool { return m.fileSystem == "fuse."+subtype }
+
+func topMount(dir string) (mount Mount, mounted bool, err error) {
+	resolved, err := resolve(dir)
+	if err != nil {
+		return Mount{}, false, fmt.Errorf("mount point %s: %w", dir, err)
+	}
+	mounts, err := readTable()
+	for _, mount := range slices.Backward(mounts) {
+		if mount.Dir == resolved {
+			return mount, true, nil
+		}
+	}
+	return Mount{}, false, err
+}
+
+// resolve is filepath.EvalSymlinks without the stat, which a dead or private mount refuses.
+func resolve(dir string) (string, error) {
+	fd, err := unix.Open(filepath.Clean(dir), unix.O_PATH|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return "", err
+	}
+	resolved, err := os.Readlink("/proc/self/fd/" + strconv.Itoa(fd))
+	if err != nil {
+		err = errors.New("/proc is not mounted")
+	}
+	return resolved, errors.Join(err, unix.Close(fd))
+}
+
+func readTable() ([]Mount, error) {
+	table, err := os.ReadFile("/proc/self/mountinfo")
+	return parseTable(string(table)), err
+}
+
+var unescape = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\043`, "#", `\134`, `\`).Replace
+
+// parseTable reads the format of proc_pid_mountinfo(5).
+func parseTable(table string) []Mount {
+	var mounts []Mount
+	for line := range strings.SplitSeq(table, "\n") {
+		before, after, _ := strings.Cut(line, " - ")
+		place, contents := strings.Split(before, " "), strings.Split(after, " ")
+		if len(place) < 5 || len(contents) < 3 {
+			continue
+		}
+		mount := Mount{Dir: unescape(place[4]), Source: unescape(contents[1]), Device: place[2], fileSystem: contents[0]}
+		for option := range strings.SplitSeq(contents[2], ",") {
+			if text, ok := strings.CutPrefix(option, "user_id="); ok {
+				owner, _ := strconv.ParseUint(text, 10, 32)
+				mount.Owner = uint32(owner)
+			}
+		}
+		mounts = append(mounts, mount)
+	}
+	return mounts
+}

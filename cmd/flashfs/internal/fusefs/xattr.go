@@ -1,0 +1,112 @@
+package fusefs
+
+import (
+	"os"
+	"strings"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/protect"
+)
+
+func flashAttributes(guard *protect.Guard) protect.Attributes {
+	return protect.Attributes{Guard: guard, Owner: uint32(os.Getuid())}
+}
+
+// storable is false for ACLs above all: stored but not enforced they would mislead, and cp -a sets
+// a plain mode through one unless it is refused.
+func storable(name string) bool {
+	namespace, _, _ := strings.Cut(name, ".")
+	return namespace == "user" || namespace == "trusted" || namespace == "security"
+}
+
+func (h *handlers) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string, buffer []byte) (uint32, fuse.Status) {
+	var value []byte
+	var err error
+	switch {
+	case !storable(name):
+		return 0, fuse.ENOTSUP
+	case protect.Owns(name):
+		err = h.askGuard(in.NodeId, func(node protect.Node) (err error) {
+			value, err = h.flash.Get(node, name)
+			return err
+		})
+	default:
+		value, err = h.node(in.NodeId).Xattr(name)
+	}
+	if err != nil {
+		return 0, h.status(err)
+	}
+	return fill(buffer, value)
+}
+
+func (h *handlers) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, buffer []byte) (uint32, fuse.Status) {
+	names, err := h.node(in.NodeId).Xattrs()
+	if err == nil {
+		err = h.askGuard(in.NodeId, func(node protect.Node) error {
+			flash, err := h.flash.List(node)
+			names = append(names, flash...)
+			return err
+		})
+	}
+	if err != nil {
+		return 0, h.status(err)
+	}
+	var list []byte
+	for _, name := range names {
+		if in.Uid == 0 || !strings.HasPrefix(name, "trusted.") {
+			list = append(append(list, name...), 0)
+		}
+	}
+	return fill(buffer, list)
+}
+
+func (h *handlers) SetXAttr(_ <-chan struct{}, in *fuse.SetXAttrIn, name string, value []byte) fuse.Status {
+	switch {
+	case !storable(name):
+		return fuse.ENOTSUP
+	case !protect.Owns(name):
+		return h.status(h.node(in.NodeId).SetXattr(name, value, volume.XattrMode(in.Flags)))
+	}
+
+	// Before, so that what was written through a mapping is in the file that gets locked. After, so
+	// that a read lock cannot be read around. Never within, for the kernel may need answers first.
+	h.forgetPages(in.NodeId)
+	defer h.forgetPages(in.NodeId)
+	err := h.askGuard(in.NodeId, func(node protect.Node) error { return h.flash.Set(node, name, value, in.Uid) })
+	if err != nil {
+		h.logger.Info("an attribute was not set", "name", name, "reason", err)
+	}
+	return h.status(err)
+}
+
+func (h *handlers) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	switch {
+	case !storable(name):
+		return fuse.ENOTSUP
+	case protect.Owns(name):
+		return h.status(h.askGuard(in.NodeId, func(node protect.Node) error { return h.flash.Remove(node, name) }))
+	default:
+		return h.status(h.node(in.NodeId).RemoveXattr(name))
+	}
+}
+
+// askGuard runs ask while nothing else uses the chip.
+func (h *handlers) askGuard(id uint64, ask func(protect.Node) error) error {
+	node := protect.Node{Kind: protect.Other, Inode: id}
+	if id == fuse.FUSE_ROOT_ID {
+		node.Kind = protect.Root
+	} else if h.node(id).Attr().Mode.IsRegular() {
+		node.Kind = protect.File
+	}
+	return h.volume.Exclusive(func() error { return ask(node) })
+}
+
+// fill answers a buffer that is too short with the size that it needs.
+func fill(buffer, value []byte) (uint32, fuse.Status) {
+	if copy(buffer, value) < len(value) {
+		return uint32(len(value)), fuse.ERANGE
+	}
+	return uint32(len(value)), fuse.OK
+}
