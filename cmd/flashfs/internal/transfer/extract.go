@@ -1,0 +1,271 @@
+package transfer
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
+)
+
+// ExtractOptions say how far a file system is trusted. The zero value is safe for any.
+type ExtractOptions struct {
+	Devices bool // make device nodes
+	Setuid  bool // keep set-uid and set-gid bits, and attributes outside "user."
+	Partial bool // keep what can be read of a damaged file, with zeros for the rest
+	// Spare is a file of the host that must not be replaced: the one being read.
+	Spare fs.FileInfo
+}
+
+// A Remark is something to tell the user about one file.
+type Remark struct {
+	Path string // in the file system
+	Err  error
+	Lost bool // the file is missing or incomplete; else it only differs in a detail
+}
+
+// Extract makes local a copy of name. A directory is merged with one that exists, and a file that
+// is given a directory goes into it. Nothing is ever written through a symbolic link below local,
+// and a file appears whole or not at all.
+//
+// What fails for one file is a remark, and the rest is still extracted. The error is for what ends
+// all of it.
+func Extract(ctx context.Context, fsys fs.FS, name, local string, options ExtractOptions) (_ []Remark, err error) {
+	info, err := Follow(fsys, name)
+	if err != nil {
+		return nil, err
+	}
+	folder, base, err := destination(local, name, info)
+	if err != nil {
+		return nil, err
+	}
+	root, err := os.OpenRoot(folder)
+	if err != nil {
+		return nil, fmt.Errorf("cannot write to %s: %w", folder, Cause(err))
+	}
+	defer func() { err = errors.Join(err, root.Close()) }()
+
+	e := extraction{ExtractOptions: options, copier: newCopier(ctx), fsys: fsys, root: root, firstNames: map[uint64]string{}}
+	err = e.extract(item{name, base, info})
+	// Last, and from the inside out: a directory's mode may shut us out, and each entry moves its time.
+	for _, dir := range slices.Backward(e.directories) {
+		e.describe(dir)
+	}
+	return e.remarks, err
+}
+
+// destination splits local into a folder that exists and a name in it, which is "." for itself.
+func destination(local, name string, info fs.FileInfo) (folder, base string, err error) {
+	existing, err := os.Stat(local)
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && local != "" && (info.IsDir() || !strings.HasSuffix(local, "/")):
+	case err != nil:
+		return "", "", fmt.Errorf("cannot write to %s: %w", local, Cause(err))
+	case existing.IsDir() && info.IsDir():
+		return local, ".", nil
+	case existing.IsDir():
+		return local, path.Base(name), nil
+	case info.IsDir():
+		return "", "", fmt.Errorf("%s exists, and is not a directory", local)
+	case !existing.Mode().IsRegular():
+		return "", "", fmt.Errorf("%s is not a regular file; use 'flashfs cat' to write to it", local)
+	default:
+		if local, err = filepath.EvalSymlinks(local); err != nil { // a link that the user names is meant
+			return "", "", err
+		}
+	}
+	folder, base = filepath.Split(strings.TrimRight(local, "/"))
+	return folder + ".", base, nil
+}
+
+type extraction struct {
+	ExtractOptions
+	copier
+	fsys fs.FS
+	root *os.Root
+
+	firstNames  map[uint64]string // where each file with several names was put, by inode
+	directories []item
+	remarks     []Remark
+}
+
+// An item is a file to extract.
+type item struct {
+	source, local string
+	info          fs.FileInfo
+}
+
+func (e *extraction) extract(it item) error {
+	var err error
+	switch mode := it.info.Mode(); {
+	case mode.IsDir():
+		return e.extractDirectory(it)
+	case mode&fs.ModeDevice != 0 && !e.Devices:
+		e.remark(it, errors.New("a device node is left out without --devices"))
+	default:
+		err = e.extractFile(it)
+	}
+	return e.survive(it, err)
+}
+
+// survive makes a remark of err, unless every further file would meet it too.
+func (e *extraction) survive(it item, err error) error {
+	switch {
+	case e.ctx.Err() != nil:
+		return context.Cause(e.ctx)
+	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EROFS):
+		return fmt.Errorf("cannot write %s: %w", filepath.Join(e.root.Name(), it.local), Cause(err))
+	case err != nil:
+		e.remarks = append(e.remarks, Remark{it.source, Cause(err), true})
+	}
+	return nil
+}
+
+func (e *extraction) remark(it item, err error) {
+	e.remarks = append(e.remarks, Remark{Path: it.source, Err: err})
+}
+
+func (e *extraction) extractDirectory(dir item) error {
+	if dir.local != "." { // the user's own folder keeps its mode and owner
+		if err := e.makeDirectory(dir.local); err != nil {
+			return e.survive(dir, err)
+		}
+		e.directories = append(e.directories, dir)
+	}
+	entries, err := fs.ReadDir(e.fsys, dir.source)
+	if err := e.survive(dir, err); err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		name := entry.Name()
+		child := item{source: path.Join(dir.source, name), local: path.Join(dir.local, name)}
+		if name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00") {
+			err = e.survive(dir, fmt.Errorf("it has an entry %q, which no file can be called", name))
+		} else if child.info, err = entry.Info(); err != nil {
+			err = e.survive(child, err)
+		} else {
+			err = e.extract(child)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *extraction) makeDirectory(local string) error {
+	err := e.root.Mkdir(local, 0o700)
+	if !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	existing, err := e.root.Lstat(local)
+	switch {
+	case err != nil:
+		return err
+	case !existing.IsDir():
+		return errors.New("something that is not a directory is in its way")
+	case existing.Mode()&0o700 != 0o700: // from an earlier extraction, perhaps
+		return e.root.Chmod(local, existing.Mode()|0o700)
+	default:
+		return nil
+	}
+}
+
+// extractFile works under another name, so that a failure leaves what was there.
+func (e *extraction) extractFile(file item) error {
+	if existing, err := e.root.Lstat(file.local); err == nil && existing.IsDir() {
+		return errors.New("a directory is in its way")
+	} else if err == nil && e.Spare != nil && os.SameFile(existing, e.Spare) {
+		return errors.New("it would replace the image that is being read")
+	}
+	draft := file
+	draft.local = path.Join(path.Dir(file.local), ".flashfs-"+rand.Text()[:12])
+	stat := filestat.Of(file.info)
+
+	var whole bool
+	var err error
+	// A host that has no hard links gets a copy.
+	if first, seen := e.firstNames[stat.Inode]; !seen || e.root.Link(first, draft.local) != nil {
+		if whole, err = e.create(draft); err == nil {
+			e.describe(draft)
+		}
+	}
+	if err == nil {
+		err = e.root.Rename(draft.local, file.local)
+	}
+	if err != nil {
+		_ = e.root.Remove(draft.local) // it may not have been made
+	} else if whole && stat.Links > 1 {
+		e.firstNames[stat.Inode] = file.local
+	}
+	return err
+}
+
+func (e *extraction) create(file item) (whole bool, err error) {
+	switch file.info.Mode().Type() {
+	case 0, fs.ModeIrregular:
+		return e.createRegular(file)
+	case fs.ModeSymlink:
+		target, err := fs.ReadLink(e.fsys, file.source)
+		if err != nil {
+			return false, err
+		}
+		return true, e.root.Symlink(target, file.local)
+	default:
+		mode, device := filestat.UnixMode(file.info.Mode().Type()|0o600), filestat.Device(filestat.Of(file.info))
+		return true, e.inFolder(file, func(folder int, name string) error { return unix.Mknodat(folder, name, mode, int(device)) })
+	}
+}
+
+func (e *extraction) createRegular(file item) (whole bool, err error) {
+	source, err := e.fsys.Open(file.source)
+	if err != nil {
+		return false, err
+	}
+	defer func() { err = errors.Join(err, source.Close()) }()
+	contents, err := readerAt(source)
+	if err != nil {
+		return false, err
+	}
+	salvaged := &salvager{ReaderAt: contents}
+	if e.Partial {
+		contents = salvaged
+	}
+
+	local, err := e.root.OpenFile(file.local, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return false, err
+	}
+	if err = local.Truncate(file.info.Size()); err == nil {
+		err = e.copy(local, contents, file.info.Size())
+	}
+	switch err = errors.Join(err, local.Close()); {
+	case err != nil || salvaged.cause == nil:
+		return true, err
+	case !salvaged.rescued:
+		return false, salvaged.cause
+	default:
+		kept := fmt.Errorf("%w; kept, with zeros for what could not be read", Cause(salvaged.cause))
+		e.remarks = append(e.remarks, Remark{file.source, kept, true})
+		return false, nil
+	}
+}
+
+// inFolder is for the system calls that [os.Root] lacks. call must not follow a symbolic link.
+func (e *extraction) inFolder(it item, call func(folder int, name string) error) error {
+	folder, err := e.root.OpenFile(path.Dir(it.local), unix.O_PATH|unix.O_DIRECTORY, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(call(int(folder.Fd()), path.Base(it.local)), folder.Close())
+}
