@@ -35,10 +35,20 @@ unless a command's help says otherwise.`,
 	}
 	withSubcommands(root,
 		// Volumes.
+		newFormatCommand(),
+		newMountCommand(),
+		newUnmountCommand(),
 
 		// Files.
+		newLsCommand(),
+		newCatCommand(),
+		newGetCommand(),
+		newPutCommand(),
+		newRmCommand(),
+		newMkdirCommand(),
 
 		// Examining.
+		newCheckCommand(),
 		newInspectCommand(),
 
 		// Chips.

@@ -27,6 +27,7 @@ func TestMain(m *testing.M) {
 //	fill FILE SIZE BYTE            make FILE of one repeated byte, such as 0xff
 //	slice FILE OFFSET SIZE OUT     copy part of FILE to OUT
 //	patch FILE OFFSET IN           overwrite part of FILE with IN
+//	spoil FILE IN OFFSET COUNT     flip a bit in COUNT bytes of FILE, where it holds IN's from OFFSET on
 //	size FILE SIZE                 check the size of FILE
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
@@ -49,6 +50,7 @@ func TestScripts(t *testing.T) {
 			"fill":   scriptCommand(3, scriptFill),
 			"slice":  scriptCommand(4, scriptSlice),
 			"patch":  scriptCommand(3, scriptPatch),
+			"spoil":  scriptCommand(4, scriptSpoil),
 			"size":   scriptCommand(2, scriptSize),
 		},
 	})
@@ -106,6 +108,18 @@ func scriptPatch(ts *testscript.TestScript, args []string) {
 	data, piece := []byte(ts.ReadFile(args[0])), ts.ReadFile(args[2])
 	if copy(data[scriptNumber(ts, args[1]):], piece) < len(piece) {
 		ts.Fatalf("%s reaches past the end of %s", args[2], args[0])
+	}
+	scriptWrite(ts, args[0], data)
+}
+
+func scriptSpoil(ts *testscript.TestScript, args []string) {
+	data := []byte(ts.ReadFile(args[0]))
+	at := bytes.Index(data, []byte(ts.ReadFile(args[1]))[scriptNumber(ts, args[2]):][:16])
+	if at < 0 {
+		ts.Fatalf("%s does not hold that part of %s", args[0], args[1])
+	}
+	for i := range scriptNumber(ts, args[3]) {
+		data[at+i] ^= 1
 	}
 	scriptWrite(ts, args[0], data)
 }
