@@ -1,0 +1,105 @@
+// Package benchmark holds the table by which flashfs is compared with other flash file systems:
+// what each row measures, the peers' figures, and the targets.
+package benchmark
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/flashfs/flashfs/ftl/wear"
+	"github.com/flashfs/flashfs/ftl/wear/workload"
+	"github.com/flashfs/flashfs/layout/parts"
+)
+
+const (
+	standardPart = "SST26VF032BEUI"
+	lifetimePart = "SST26WF040B"
+	firstFile    = "tree/encoding.go"
+)
+
+// Peers names the file systems of [Row.Peers]. The first is littlefs as it is usually configured;
+// each of the others is at its best in each row.
+var Peers = [...]string{"littlefs, usual", "littlefs, best", "JFFS2", "UBIFS", "SPIFFS"}
+
+// A Row is one figure of the table.
+type Row struct {
+	Name, Unit string
+	Workload   string
+	Decimals   int
+	MoreIsBest bool
+	// Peers is 0 where a peer had no room or was not measured, and Floor where there is none.
+	Peers         [len(Peers)]float64
+	Floor, Target float64
+
+	figure func(wear.Result) float64
+}
+
+// Rows returns the table.
+func Rows() []Row {
+	type peers = [len(Peers)]float64
+	timed := func(name string, p peers, floor, target float64) Row {
+		return Row{Name: name, Unit: "s", Workload: name, Decimals: 1, Peers: p, Floor: floor, Target: target,
+			figure: func(r wear.Result) float64 { return r.Stats.ChipTime().Seconds() }}
+	}
+	return []Row{
+		timed("bulk", peers{147.7, 78.2, 80.1, 78.9, 101.6}, 73.4, 78),
+		timed("tree", peers{108.3, 100.9, 18.4, 19.7, 74.8}, 11.1, 13.5),
+		timed("log", peers{1353, 1164, 51.4, 189.9, 100.9}, 12.3, 18),
+		timed("config", peers{491.8, 168.4, 30.6, 73.4, 343.4}, 0, 13),
+		timed("update", peers{2708, 2560, 31.8, 180, 80}, 8.5, 13),
+		timed("crowded", peers{668.8, 639.9, 118.4, 0, 253.6}, 34.1, 95),
+		{Name: "mount", Unit: "ms", Workload: "tree", Decimals: 1, Peers: peers{52.6, 32.7, 20.5, 80.6, 8.4}, Target: 20,
+			figure: func(r wear.Result) float64 { return milliseconds(r.MountTime) }},
+		{Name: "stall", Unit: "ms", Workload: "log", Decimals: 1, Target: 50,
+			figure: func(r wear.Result) float64 { return milliseconds(r.WorstStall) }},
+		{Name: "lifetime", Workload: "wear", Decimals: 2, MoreIsBest: true, Peers: peers{0.20, 0.24, 0.49, 0, 0.25}, Target: 0.85,
+			figure: wear.Result.Lifetime},
+		{Name: "fill", Unit: "%", Workload: "fill", Decimals: 1, MoreIsBest: true, Peers: peers{99.5, 99.5, 93.8, 67.3, 90.1}, Target: 95,
+			figure: func(r wear.Result) float64 { return 100 * float64(r.Written) / float64(r.Part.Geometry.Size) }},
+		{Name: "small", Unit: "files", Workload: "small", MoreIsBest: true, Peers: peers{5700, 8536, 15177, 3904, 15623}, Target: 20000,
+			figure: func(r wear.Result) float64 { return float64(r.Syncs) }},
+	}
+}
+
+func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
+
+// Figure takes the row's figure from the result of its workload.
+func (r Row) Figure(result wear.Result) float64 { return r.figure(result) }
+
+// AtLeastAsGood reports whether figure a is no worse than b.
+func (r Row) AtLeastAsGood(a, b float64) bool { return a == b || a > b == r.MoreIsBest }
+
+// Options say how the workloads are run.
+type Options struct {
+	Seed    uint64
+	Tree    fs.FS
+	Mounter wear.Mounter // nil runs them in process
+}
+
+// Measure runs one workload by the standard procedure.
+func Measure(ctx context.Context, name string, o Options) (wear.Result, error) {
+	w, known := workload.ByName(name)
+	if !known {
+		return wear.Result{}, fmt.Errorf("there is no workload %q", name)
+	}
+	e := wear.Experiment{Job: w.Standard(o.Tree), Mounter: o.Mounter}
+	e.Job.Seed = o.Seed
+	partName := standardPart
+	switch w.Name {
+	case "wear":
+		partName = lifetimePart
+	case "tree":
+		e.FirstFile = firstFile
+	}
+	var err error
+	if e.Part, err = parts.ByName(partName); err != nil {
+		return wear.Result{}, err
+	}
+	result, err := e.Run(ctx)
+	if err == nil && result.Ending == wear.Interrupted {
+		err = context.Cause(ctx)
+	}
+	return result, err
+}

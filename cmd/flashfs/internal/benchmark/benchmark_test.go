@@ -1,0 +1,39 @@
+package benchmark
+
+import (
+	"flag"
+	"os"
+	"testing"
+
+	"github.com/flashfs/flashfs/ftl/wear/workload"
+)
+
+var seed = flag.Uint64("seed", 1, "of the workloads")
+
+func TestEveryTargetIsMet(t *testing.T) {
+	tree, err := StandardTree(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, w := range workload.All() {
+		t.Run(w.Name, func(t *testing.T) {
+			t.Parallel()
+			r, err := Measure(t.Context(), w.Name, Options{Seed: *seed, Tree: os.DirFS(tree)})
+			if err != nil {
+				t.Fatal(err)
+			}
+			t.Logf("wrote %d bytes in %d syncs, worst stall %v, erases %+v\nread    %+v\nprogram %+v\nerase   %+v\ntraffic %+v",
+				r.Written, r.Syncs, r.WorstStall, r.Now(), r.Stats.Read, r.Stats.Program, r.Stats.Erase, r.Traffic)
+			for _, row := range Rows() {
+				if row.Workload != w.Name {
+					continue
+				}
+				report := t.Logf
+				if !row.AtLeastAsGood(row.Figure(r), row.Target) {
+					report = t.Errorf
+				}
+				report("%s is %.3f %s, and its target %g", row.Name, row.Figure(r), row.Unit, row.Target)
+			}
+		})
+	}
+}

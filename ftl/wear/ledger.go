@@ -1,0 +1,123 @@
+package wear
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+)
+
+// ErrMismatch is returned when the volume does not hold what was written to it.
+var ErrMismatch = errors.New("the volume differs from what was written")
+
+// A ledger keeps in memory what a volume's files should hold.
+type ledger struct {
+	files    map[string][]byte
+	unsynced []change
+	data     []byte // of the unsynced writes
+}
+
+type changeKind int
+
+const (
+	written changeKind = iota // which creates a missing file
+	removed
+	renamed
+)
+
+type change struct {
+	kind     changeKind
+	name, to string
+	at       int64
+	data     []byte
+}
+
+func (l *ledger) note(c change) {
+	start := len(l.data)
+	l.data = append(l.data, c.data...)
+	c.data = l.data[start:]
+	l.unsynced = append(l.unsynced, c)
+}
+
+// settle takes all changes so far as saved.
+func (l *ledger) settle() {
+	for _, c := range l.unsynced {
+		l.apply(c)
+	}
+	l.unsynced, l.data = l.unsynced[:0], l.data[:0]
+}
+
+func (l *ledger) apply(c change) {
+	contents := l.files[c.name]
+	switch c.kind {
+	case written:
+		if missing := int(c.at) + len(c.data) - len(contents); missing > 0 {
+			contents = append(contents, make([]byte, missing)...)
+		}
+		copy(contents[c.at:], c.data)
+		l.files[c.name] = contents
+	case renamed:
+		l.files[c.to] = contents
+		delete(l.files, c.name)
+	case removed:
+		delete(l.files, c.name)
+	}
+}
+
+// verify compares fsys with the ledger, and returns the number of files. Of changes that were never
+// settled, because the chip gave out, any prefix may be there.
+func (l *ledger) verify(fsys fs.FS) (int, error) {
+	found, err := readAll(fsys)
+	if err != nil {
+		return 0, fmt.Errorf("%w: %w", ErrMismatch, err)
+	}
+	for _, c := range l.unsynced {
+		if l.compare(found) == nil {
+			break
+		}
+		if stored := found[c.name]; c.kind == written && int64(len(stored)) >= c.at {
+			partial := c
+			partial.data = commonPrefix(c.data, stored[c.at:])
+			if l.apply(partial); l.compare(found) == nil {
+				break
+			}
+		}
+		l.apply(c)
+	}
+	l.unsynced = nil
+	return len(found), l.compare(found)
+}
+
+func (l *ledger) compare(found map[string][]byte) error {
+	for name, want := range l.files {
+		if got, ok := found[name]; !ok {
+			return fmt.Errorf("%w: %q is missing", ErrMismatch, name)
+		} else if !bytes.Equal(got, want) {
+			return fmt.Errorf("%w: %q is wrong from byte %d", ErrMismatch, name, len(commonPrefix(got, want)))
+		}
+	}
+	for name := range found {
+		if _, ok := l.files[name]; !ok {
+			return fmt.Errorf("%w: %q should not be there", ErrMismatch, name)
+		}
+	}
+	return nil
+}
+
+func commonPrefix(a, b []byte) []byte {
+	n := 0
+	for n < len(a) && n < len(b) && a[n] == b[n] {
+		n++
+	}
+	return a[:n]
+}
+
+func readAll(fsys fs.FS) (map[string][]byte, error) {
+	files := map[string][]byte{}
+	return files, fs.WalkDir(fsys, ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type().IsRegular() {
+			files[name], err = fs.ReadFile(fsys, name)
+		}
+		return err
+	})
+}

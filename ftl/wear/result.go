@@ -1,0 +1,93 @@
+package wear
+
+import (
+	"slices"
+	"time"
+
+	"github.com/flashfs/flashfs/ftl"
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/parts"
+	"github.com/flashfs/flashfs/media/model"
+)
+
+// An Ending says why an experiment stopped.
+type Ending string
+
+// The endings.
+const (
+	Finished    Ending = "finished"
+	Interrupted Ending = "interrupted" // its context ended
+	WornOut     Ending = "worn out"    // the chip could no longer take the work
+)
+
+// A Result is what an experiment did to its chip, from the mount after the setup to the end of the
+// last unmount. All counts but Traffic and Retired are the model's.
+type Result struct {
+	Part   parts.Part
+	Ending Ending
+	// Divisor is by how much the workload's files were shrunk to fit the volume.
+	Divisor int
+
+	Written, Syncs int64 // by the user
+	Stats          model.Stats
+	WorstStall     time.Duration // the chip time of the slowest call
+	Erases         []uint32      // by sector
+	History        []Sample      // oldest first; the last is the end
+	Traffic        ftl.Traffic
+	Retired        []Retirement // in order
+
+	// Verified is the number of files that were right after a power cycle.
+	Verified int
+	// MountTime is the chip time from that power cycle until the experiment's FirstFile had been read.
+	MountTime time.Duration
+}
+
+// A Sample is the spread of the sectors' erases at one moment.
+type Sample struct {
+	Written     int64
+	Least, Most uint32
+	Mean        float64
+}
+
+// A Retirement is a segment that the volume gave up, and how much had been written by then.
+type Retirement struct {
+	Range   layout.Range
+	Written int64
+}
+
+// Now sums up the erases.
+func (r Result) Now() Sample {
+	if len(r.Erases) == 0 {
+		return Sample{Written: r.Written}
+	}
+	var sum float64
+	for _, count := range r.Erases {
+		sum += float64(count)
+	}
+	return Sample{r.Written, slices.Min(r.Erases), slices.Max(r.Erases), sum / float64(len(r.Erases))}
+}
+
+// Amplification is the bytes programmed for each byte written, or 0 if none was.
+func (r Result) Amplification() float64 {
+	return ratio(float64(r.Stats.Program.Bytes), float64(r.Written))
+}
+
+// Lifetime is the share of the chip's life that reaches the user: the bytes written, over the most
+// worn sector's erases times the chip's size. At 1, every erase of every sector carried new data;
+// compression can take it higher. It is 0 if nothing was erased.
+func (r Result) Lifetime() float64 {
+	return ratio(float64(r.Written), float64(r.Now().Most)*float64(r.Part.Geometry.Size))
+}
+
+// ProjectedLife is how many bytes can be written in this way until the most worn sector has been
+// erased endurance times. It is 0 if nothing was erased.
+func (r Result) ProjectedLife(endurance int) float64 {
+	return r.Lifetime() * float64(r.Part.Geometry.Size) * float64(endurance)
+}
+
+func ratio(a, b float64) float64 {
+	if b == 0 {
+		return 0
+	}
+	return a / b
+}
