@@ -116,7 +116,6 @@ func TestSerialPortWithoutPermissionSaysSo(t *testing.T) {
 	}
 	cmd := command(t, binary, "chip", "probe", "serprog:"+port.Name())
 	if os.Geteuid() == 0 {
-		const nobody = 65534
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
 	}
 	if got := attempt(t, cmd); got.code != 1 || got.stderr != "flashfs: "+port.Name()+": permission denied; run as root\n" {
