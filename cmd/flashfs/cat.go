@@ -13,11 +13,12 @@ import (
 	"golang.org/x/term"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 )
 
 func newCatCommand() *cobra.Command {
-	var flags readFlags
+	var flags target.Flags
 	cmd := &cobra.Command{
 		Use:   "cat TARGET PATH...",
 		Short: "Write files of a target to standard output",
@@ -38,7 +39,7 @@ are spelt out.`,
 			})
 		},
 	}
-	flags.Register(cmd.Flags())
+	flags.RegisterVolume(cmd.Flags())
 	return cmd
 }
 

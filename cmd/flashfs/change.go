@@ -29,10 +29,7 @@ func changeVolume(cmd *cobra.Command, name string, flags target.Flags, ways ...c
 	if err != nil {
 		return err
 	}
-	return onChip(cmd, name, flags, target.ReadWrite, func(t *target.Target) (err error) {
-		if err := unlockVolume(t, flags); err != nil {
-			return err
-		}
+	return onWindowOfVolume(cmd, name, flags, target.ReadWrite, func(t *target.Target) (err error) {
 		var way change
 		for _, way = range ways {
 			if err = rehearse(t, options, way); !errors.Is(err, volume.ErrNoSpace) {

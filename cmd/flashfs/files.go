@@ -14,14 +14,25 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/tree"
 )
 
-// readFlags choose the file system that a command only reads.
-type readFlags struct{ target.Flags }
-
 // onFiles opens the file system that the flags choose on a target, read-only, and runs work.
-func onFiles(cmd *cobra.Command, name string, flags readFlags, work func(fs.FS) error) error {
-	return onVolume(cmd, name, flags.Flags, volume.Options{ReadOnly: true}, func(_ *target.Target, v *volume.Volume) error {
-		return work(v)
-	})
+func onFiles(cmd *cobra.Command, name string, flags target.Flags, work func(fs.FS) error) error {
+	source, err := openToRead(cmd, name, flags)
+	if err != nil {
+		return err
+	}
+	t := source.target
+	if t == nil {
+		if err = work(source.region.FS); err == nil && len(source.scan.Losses) > 0 {
+			return exitError{code: exitFailure}
+		}
+		return err
+	}
+	v, err := openVolume(t, volume.Options{ReadOnly: true})
+	if err == nil {
+		err = closeVolume(v, work(v))
+	}
+	tellWarnings(cmd, t)
+	return t.Finish(err)
 }
 
 // volumePath turns a PATH argument into a path of io/fs. The leading slash is optional, and ".."

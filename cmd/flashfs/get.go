@@ -8,11 +8,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 )
 
 func newGetCommand() *cobra.Command {
-	var flags readFlags
+	var flags target.Flags
 	var options transfer.ExtractOptions
 	cmd := &cobra.Command{
 		Use:   "get TARGET PATH LOCAL",
@@ -36,7 +37,7 @@ with 1. A file appears whole or not at all, unless --partial is given.`,
 			})
 		},
 	}
-	flags.Register(cmd.Flags())
+	flags.RegisterVolume(cmd.Flags())
 	cmd.Flags().BoolVar(&options.Partial, "partial", false, "keep damaged files too, with zeros for what cannot be read")
 	cmd.Flags().BoolVar(&options.Devices, "devices", false, "make device nodes (needs root)")
 	cmd.Flags().BoolVar(&options.Setuid, "setuid", false, "keep set-uid and set-gid bits, and attributes outside user.*")

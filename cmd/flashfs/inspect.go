@@ -6,18 +6,20 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"os"
 	"slices"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout/dump"
 )
 
 type inspectOptions struct {
 	target.Flags
-	partition             string
 	json, records, verify bool
 	html                  string
 }
@@ -41,8 +43,7 @@ Nothing is changed. The exit code is 1 if anything is found damaged.`,
 		Args: argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error { return inspect(cmd, args[0], options) },
 	}
-	options.Register(cmd.Flags())
-	cmd.Flags().StringVar(&options.partition, "partition", "", "look only at the partition of this `NAME`")
+	options.RegisterVolume(cmd.Flags())
 	cmd.Flags().BoolVar(&options.json, "json", false, "print everything, with the lists of files, as JSON")
 	cmd.Flags().StringVar(&options.html, "html", "", "also write a page with the chip map and the files to `FILE`")
 	cmd.Flags().BoolVar(&options.records, "records", false, "list the log of each flashfs volume")
@@ -70,14 +71,19 @@ func inspect(cmd *cobra.Command, name string, options inspectOptions) error {
 }
 
 func inspectTarget(cmd *cobra.Command, name string, options inspectOptions) (in *report.Inspection, damaged bool, err error) {
+	// The directory of a daemon that has died cannot be looked at, but is explained by asking.
+	if info, err := os.Stat(name); err == nil && info.IsDir() || errors.Is(err, syscall.ENOTCONN) {
+		in, err = inspectMount(name, options)
+		return in, false, err
+	}
 	s, err := scanTarget(cmd, name, options.Flags)
 	if err != nil {
 		return nil, false, err
 	}
 	shown := s.Dump
 	in = report.NewInspection(name, shown)
-	if options.HasWindow() || options.partition != "" {
-		window, err := s.window(options.Flags, options.partition)
+	if options.HasWindow() || options.Partition != "" {
+		window, err := s.window(options.Flags)
 		if err != nil {
 			return nil, false, err
 		}
@@ -93,6 +99,9 @@ func inspectTarget(cmd *cobra.Command, name string, options inspectOptions) (in 
 			continue
 		}
 		in.Regions[i].Commands = s.commandsFor(r)
+		if err := in.Regions[i].AddVolume(r.FS, options.records); err != nil {
+			return nil, false, fmt.Errorf("%s: %w", name, err)
+		}
 		if options.verify {
 			verifyFiles(r.FS, &in.Regions[i])
 		}
@@ -100,17 +109,41 @@ func inspectTarget(cmd *cobra.Command, name string, options inspectOptions) (in 
 	return in, len(s.Losses) > 0 || slices.ContainsFunc(shown.Regions, dump.Region.Damaged), nil
 }
 
+func inspectMount(dir string, options inspectOptions) (*report.Inspection, error) {
+	if options.HasWindow() || options.Partition != "" {
+		return nil, usageErrorf("%s is a directory, and so has no window to choose", dir)
+	}
+	question := askReport
+	if options.records {
+		question = askRecords
+	}
+	live, err := askMount(dir, question)
+	if err != nil {
+		return nil, err
+	}
+	live.MountedOn = dir
+	for i, r := range live.Regions {
+		if r.Volume != nil {
+			r.Volume.Mounted = true
+		}
+		if options.verify {
+			verifyFiles(os.DirFS(dir), &live.Regions[i])
+		}
+	}
+	return &live, nil
+}
+
 // commandsFor returns command lines that open r, with no more flags than they need.
 func (s *scan) commandsFor(r dump.Region) []string {
-	means := func(flags target.Flags, partition string) bool {
-		chosen, err := s.choose(flags, partition)
+	means := func(flags target.Flags) bool {
+		chosen, err := s.choose(flags)
 		return err == nil && chosen.Range == r.Range
 	}
 	choice := fmt.Sprintf(" --offset %#x", r.Start)
 	switch {
-	case means(target.Flags{}, ""):
+	case means(target.Flags{}):
 		choice = ""
-	case r.Partition != "" && report.Printable(r.Partition) == r.Partition && means(target.Flags{}, r.Partition):
+	case r.Partition != "" && report.Printable(r.Partition) == r.Partition && means(target.Flags{Partition: r.Partition}):
 		choice = " --partition " + shellWord(r.Partition)
 	case !slices.ContainsFunc(s.Regions, func(other dump.Region) bool { return other.Range == r.Range }):
 		choice += fmt.Sprintf(" --size %#x", min(r.End, s.Size)-r.Start)
@@ -133,8 +166,12 @@ func verifyFiles(fsys fs.FS, r *report.Region) {
 		if file.Type != "file" || known[file.Path] {
 			continue
 		}
-		if failure, ok := errors.AsType[*fs.PathError](readThrough(fsys, file.Path[1:])); ok {
-			r.AddDamage(failure.Path, failure.Err)
+		err := readThrough(fsys, file.Path[1:])
+		if failure, ok := errors.AsType[*fs.PathError](err); ok {
+			err = failure.Err
+		}
+		if err != nil && !errors.Is(err, volume.ErrReadLocked) && !errors.Is(err, fs.ErrPermission) {
+			r.AddDamage(file.Path[1:], err)
 		}
 	}
 }

@@ -15,11 +15,12 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 )
 
 func newLsCommand() *cobra.Command {
-	var flags readFlags
+	var flags target.Flags
 	var long, recursive, asJSON bool
 	cmd := &cobra.Command{
 		Use:   "ls TARGET [PATH]",
@@ -50,7 +51,7 @@ If damage may have hidden anything, ls says so and exits with 1.`,
 			})
 		},
 	}
-	flags.Register(cmd.Flags())
+	flags.RegisterVolume(cmd.Flags())
 	cmd.Flags().BoolVarP(&long, "long", "l", false, "show modes, links, owners, sizes and times")
 	cmd.Flags().BoolVarP(&recursive, "recursive", "R", false, "list all that lies below PATH, by its full path")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")

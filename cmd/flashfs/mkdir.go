@@ -40,7 +40,7 @@ func newMkdirCommand() *cobra.Command {
 			})
 		},
 	}
-	flags.Register(cmd.Flags())
+	flags.RegisterVolume(cmd.Flags())
 	cmd.Flags().BoolVarP(&parents, "parents", "p", false, "make the directories above too, and accept one that exists")
 	return cmd
 }

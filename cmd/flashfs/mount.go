@@ -23,7 +23,7 @@ import (
 // A mounting is one run of the mount command.
 type mounting struct {
 	cmd        *cobra.Command
-	flags      readFlags
+	flags      target.Flags
 	foreground bool
 	create     string
 	logPath    string
@@ -67,7 +67,7 @@ any flag below that takes a value, as in offset=128K.`,
 			return err
 		},
 	}
-	m.flags.Register(cmd.Flags())
+	m.flags.RegisterVolume(cmd.Flags())
 	cmd.Flags().BoolVarP(&m.foreground, "foreground", "f", false, "stay in the foreground, and log to standard error")
 	cmd.Flags().BoolVarP(&m.options.ReadOnly, "read-only", "r", false, "change nothing on the target")
 	cmd.Flags().StringVar(&m.create, "create", "", "make DIR and an image of `PART` if they are missing, and format a blank target")
@@ -156,15 +156,47 @@ func liesIn(file, dir string) bool {
 	return target.IsFile(file) && folder != "" && within(folder, resolved(dir))
 }
 
-func (m *mounting) mountTarget() error {
+func (m *mounting) mountTarget() (err error) {
+	if m.options.ReadOnly {
+		return m.mountToRead()
+	}
+	if m.flags, err = resolvePartition(m.cmd, m.name, m.flags); err != nil {
+		return err
+	}
 	t, err := m.connect()
 	if err != nil {
-		return err
+		return nameForeign(m.cmd, m.name, m.flags, err)
 	}
 	v, err := m.open(t)
 	if err != nil {
-		return t.Abandon(err)
+		return nameForeign(m.cmd, m.name, m.flags, t.Abandon(err))
 	}
+	return m.serveVolume(t, v)
+}
+
+// mountToRead mounts any file system that can be read.
+func (m *mounting) mountToRead() error {
+	source, err := openToRead(m.cmd, m.name, m.flags)
+	if err != nil {
+		return err
+	}
+	if t := source.target; t != nil {
+		v, err := openVolume(t, volume.Options{ReadOnly: true, Logger: m.options.Logger})
+		if err != nil {
+			return t.Abandon(err)
+		}
+		return m.serveVolume(t, v)
+	}
+	files := source.region.FS
+	tellRemarks(m.cmd, damageAround(files, "."))
+	server, err := fusefs.MountFS(files, source.region.Size(), m.dir, m.options)
+	if err != nil {
+		return err
+	}
+	return m.life.serve(server, answerWith(m.options.Source, source.scan.Size, source.scan.part, source.region))
+}
+
+func (m *mounting) serveVolume(t *target.Target, v *volume.Volume) error {
 	m.warn(t, v)
 	server, err := fusefs.MountVolume(v, t.Guard, m.dir, m.options)
 	if err == nil {
@@ -184,7 +216,7 @@ func (m *mounting) connect() (*target.Target, error) {
 	} else if _, err := os.Stat(m.name); m.create != "" && errors.Is(err, fs.ErrNotExist) && target.IsFile(m.name) {
 		mode = target.Create
 	}
-	t, err := target.Connect(m.name, m.flags.Flags, mode)
+	t, err := target.Connect(m.name, m.flags, mode)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && m.create == "" && target.IsFile(m.name) && !m.options.ReadOnly:
 		return nil, fmt.Errorf("%w; --create PART makes a new image", err)
@@ -201,7 +233,7 @@ func (m *mounting) open(t *target.Target) (*volume.Volume, error) {
 	options := volume.Options{ReadOnly: m.options.ReadOnly, Logger: m.options.Logger, Owner: currentOwner()}
 	err := error(ftl.ErrNoVolume)
 	if !t.Created {
-		if err = unlockVolume(t, m.flags.Flags); err == nil {
+		if err = unlockVolume(t, m.flags); err == nil {
 			return openVolume(t, options)
 		}
 	}
@@ -221,9 +253,7 @@ func (m *mounting) open(t *target.Target) (*volume.Volume, error) {
 }
 
 func (m *mounting) warn(t *target.Target, v *volume.Volume) {
-	for _, warning := range t.Warnings() {
-		notef(m.cmd, "warning: %s", warning)
-	}
+	tellWarnings(m.cmd, t)
 	if v.ReadOnly() && !m.options.ReadOnly {
 		notef(m.cmd, "warning: %s can take no more writes, and is mounted read-only", m.name)
 	}

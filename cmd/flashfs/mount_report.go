@@ -6,50 +6,36 @@ import (
 	"fmt"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/daemon"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
-	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
-	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump"
 )
 
-// The questions that a mount's daemon answers with a liveVolume.
+// The questions that a mount's daemon answers with an inspection.
 const (
 	askReport  = "report"
 	askRecords = "records"
 )
 
-// A liveVolume is a mounted volume, as its daemon sees it.
-type liveVolume struct {
-	Target   string
-	Part     string // empty behind MTD
-	ChipSize int64
-	Window   layout.Range
-	ReadOnly bool
-	Usage    volume.Usage
-	Report   ftl.Report
-	Records  []ftl.Record // only for askRecords
+func answerAbout(source string, t *target.Target, v *volume.Volume) daemon.Answerer {
+	return answerWith(source, t.Device.Geometry().Size, partOf(t), dump.Region{Region: volumeRegion(v)})
 }
 
-func answerAbout(source string, t *target.Target, v *volume.Volume) daemon.Answerer {
-	about := liveVolume{Target: source, ChipSize: t.Device.Geometry().Size, Window: t.Window}
-	if t.Chip != nil {
-		about.Part = t.Chip.Part().Name
-	}
-	return func(question string) (_ json.RawMessage, err error) {
-		live := about
-		live.ReadOnly, live.Usage, live.Report = v.ReadOnly(), v.Usage(), v.Report()
-		if question == askRecords {
-			if live.Records, err = v.Records(); err != nil {
-				return nil, err
-			}
+// answerWith describes the mounted file system as it is at the time of each question.
+func answerWith(source string, size int64, part string, mounted dump.Region) daemon.Answerer {
+	return func(question string) (json.RawMessage, error) {
+		described := report.NewRegion(mounted)
+		if err := described.AddVolume(mounted.FS, question == askRecords); err != nil {
+			return nil, err
 		}
-		return json.Marshal(live)
+		return json.Marshal(report.Inspection{Target: source, Size: size, Part: part, Regions: []report.Region{described}})
 	}
 }
 
 // askMount asks the daemon of the mount on dir. For any other dir the error is
 // [fusefs.ErrNotMounted].
-func askMount(dir, question string) (live liveVolume, err error) {
+func askMount(dir, question string) (live report.Inspection, err error) {
 	mount, err := findOwnMount(dir)
 	if err != nil {
 		return live, err
@@ -62,5 +48,6 @@ func askMount(dir, question string) (live liveVolume, err error) {
 	if err = errors.Join(err, client.Close()); err != nil {
 		return live, fmt.Errorf("%s: %w", dir, err)
 	}
-	return live, json.Unmarshal(answer, &live)
+	err = json.Unmarshal(answer, &live)
+	return live, err
 }

@@ -52,7 +52,7 @@ The copy is tried in memory first: if it cannot be made, nothing is changed.`,
 			return changeVolume(cmd, args[0], flags, put(false), put(true))
 		},
 	}
-	flags.Register(cmd.Flags())
+	flags.RegisterVolume(cmd.Flags())
 	owner.register(cmd)
 	return cmd
 }

@@ -36,7 +36,7 @@ If any PATH cannot be removed, none is.`,
 			})
 		},
 	}
-	flags.Register(cmd.Flags())
+	flags.RegisterVolume(cmd.Flags())
 	cmd.Flags().BoolVarP(&recursive, "recursive", "r", false, "remove directories with all that they hold")
 	cmd.Flags().BoolVarP(&force, "force", "f", false, "take a missing PATH for removed")
 	return cmd

@@ -27,16 +27,36 @@ func onVolume(cmd *cobra.Command, name string, flags target.Flags, options volum
 	if options.ReadOnly {
 		mode = target.ReadOnly
 	}
-	return onChip(cmd, name, flags, mode, func(t *target.Target) error {
-		if err := unlockVolume(t, flags); err != nil {
-			return err
-		}
+	return onWindowOfVolume(cmd, name, flags, mode, func(t *target.Target) error {
 		v, err := openVolume(t, options)
 		if err != nil {
 			return err
 		}
 		return closeVolume(v, work(t, v))
 	})
+}
+
+// onWindowOfVolume runs work on a target whose window, unlocked, is the volume that the flags choose.
+func onWindowOfVolume(cmd *cobra.Command, name string, flags target.Flags, mode target.Mode, work func(*target.Target) error) error {
+	flags, err := resolvePartition(cmd, name, flags)
+	if err != nil {
+		return err
+	}
+	t, err := target.Connect(name, flags, mode)
+	if err == nil {
+		if err = unlockVolume(t, flags); err == nil {
+			err = work(t)
+		}
+		tellWarnings(cmd, t)
+		err = t.Finish(err)
+	}
+	return nameForeign(cmd, name, flags, err)
+}
+
+func tellWarnings(cmd *cobra.Command, t *target.Target) {
+	for _, warning := range t.Warnings() {
+		notef(cmd, "warning: %s", warning)
+	}
 }
 
 // unlockVolume finds the volume that the flags choose, and makes its window the target's.

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io/fs"
+	"path"
 	"time"
 
 	"github.com/flashfs/flashfs/layout"
@@ -15,9 +16,10 @@ import (
 
 // An Inspection is what lies where on a target.
 type Inspection struct {
-	Target string `json:"target"`
-	Size   int64  `json:"size"`
-	Base   int64  `json:"base_address,omitempty"` // that a container gives to offset 0
+	Target    string `json:"target"`
+	MountedOn string `json:"mounted_on,omitempty"`
+	Size      int64  `json:"size"`
+	Base      int64  `json:"base_address,omitempty"` // that a container gives to offset 0
 	// Part is the chip, where that is known. Otherwise Fits are the smallest parts that hold Size.
 	Part     string   `json:"part,omitempty"`
 	Fits     []string `json:"fits,omitempty"`
@@ -92,6 +94,21 @@ func (p Pairs) MarshalJSON() ([]byte, error) {
 	return fmt.Appendf(nil, "{%s}", bytes.Join(members, []byte(","))), nil
 }
 
+// UnmarshalJSON implements [json.Unmarshaler].
+func (p *Pairs) UnmarshalJSON(data []byte) error {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	_, err := decoder.Token() // the opening brace
+	for err == nil && decoder.More() {
+		var name json.Token
+		var value string
+		if name, err = decoder.Token(); err == nil {
+			err = decoder.Decode(&value)
+			*p = append(*p, region.Param{Name: fmt.Sprint(name), Value: value})
+		}
+	}
+	return err
+}
+
 // A File is an entry of a file system.
 type File struct {
 	Path     string    `json:"path"`
@@ -149,11 +166,10 @@ func NewRegion(r dump.Region) Region {
 
 // AddDamage records a loss under its io/fs path.
 func (r *Region) AddDamage(path string, cause error) {
-	if path == "." {
-		path = ""
-	}
-	r.Damage = append(r.Damage, Damage{"/" + path, cause.Error()})
+	r.Damage = append(r.Damage, Damage{rooted(path), cause.Error()})
 }
+
+func rooted(name string) string { return path.Join("/", name) }
 
 func (r *Region) listFiles(fsys fs.FS) {
 	r.Files = []File{}
@@ -173,7 +189,7 @@ func (r *Region) addFile(fsys fs.FS, path string, entry fs.DirEntry) error {
 	if err != nil {
 		return err
 	}
-	file := File{Path: "/" + path, Type: "special", Mode: info.Mode().String(), Modified: info.ModTime().UTC()}
+	file := File{Path: rooted(path), Type: "special", Mode: info.Mode().String(), Modified: info.ModTime().UTC()}
 	switch info.Mode().Type() {
 	case 0:
 		file.Type, file.Size = "file", info.Size()

@@ -45,7 +45,7 @@ type bar struct {
 	Region
 	Index   int
 	Percent float64
-	width int64
+	width   int64
 }
 
 // bars returns the outer regions, to scale. A gap between two memories is drawn narrow.

@@ -91,6 +91,9 @@ func (in *Inspection) Headline() string {
 // Notes says what applies to the target as a whole.
 func (in *Inspection) Notes() []string {
 	notes := slices.Clone(in.Undone)
+	if in.MountedOn != "" {
+		notes = append(notes, "mounted on "+in.MountedOn)
+	}
 	if in.Base != 0 {
 		notes = append(notes, fmt.Sprintf("offsets count from address %#x", in.Base))
 	}

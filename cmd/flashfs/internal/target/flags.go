@@ -15,6 +15,7 @@ type Flags struct {
 	Part         string
 	Offset, Size Size // of the window; a Size of 0 reaches the end
 	Speed        Frequency
+	Partition    string // instead of a window; commands resolve it, since that takes a map of the target
 
 	set *pflag.FlagSet
 }
@@ -26,6 +27,15 @@ func (f *Flags) Register(set *pflag.FlagSet) {
 	set.Var(&f.Offset, "offset", "start of the window, as in 0x20000 or 128K")
 	set.Var(nonZero{&f.Size}, "size", "size of the window (default: up to the end)")
 }
+
+// RegisterVolume adds --partition too, for a command that opens what is already on a target.
+func (f *Flags) RegisterVolume(set *pflag.FlagSet) {
+	f.Register(set)
+	set.StringVar(&f.Partition, "partition", "", "the window, by its `NAME` in an ESP-IDF partition table")
+}
+
+// WholeChip returns the flags without their window.
+func (f Flags) WholeChip() Flags { return Flags{Part: f.Part, Speed: f.Speed} }
 
 // RegisterChip adds only --part and --speed, for a command that has no window.
 func (f *Flags) RegisterChip(set *pflag.FlagSet) {
