@@ -23,7 +23,7 @@ func (l *Log) tidy() error {
 	if l.justRetired {
 		// Segments wear out together, so make up for this one before the next fails.
 		l.justRetired = false
-		return l.gainSpares(l.wantedSpares())
+		return l.gainSpares(min(l.wantedSpares(), l.census.good-2-l.used()/l.usable))
 	}
 	if l.census.spares < l.wantedSpares() || l.rosterStale {
 		if empty := l.emptySegments(); (len(empty) > 0 || l.rosterStale) && l.room() >= l.closingRoom {
@@ -69,9 +69,9 @@ func (l *Log) finishChores() error {
 	}))
 }
 
-// wantedSpares is one spare that cleaning can always count on, one so that it can work in slices,
-// and once segments have begun to fail, one for that.
-func (l *Log) wantedSpares() int { return 2 + min(1, l.census.retired) }
+// wantedSpares is one spare that cleaning can always count on, and one so that it can work in
+// slices. Levelled segments fail at about the same time, so each failure calls for more.
+func (l *Log) wantedSpares() int { return 2 + 2*l.census.retired }
 
 // nextVictim returns the segment to move data from now, or nil. The later a segment is cleaned,
 // the less of it is still live.

@@ -84,5 +84,11 @@ func (l *Log) commitEntries(entries []wire.Entry) error {
 	if err := l.makeRoom(commitRoom(bound, inline)); err != nil {
 		return err
 	}
+	// Only now, since making room may have joined extents.
+	for i, entry := range entries {
+		if entry.HasStat && entry.Stat.Version != 0 {
+			entries[i].Stat.Weight = l.objects[ID(entry.ID)].weightAfter(&entry)
+		}
+	}
 	return l.appendCommit(entries, bound)
 }

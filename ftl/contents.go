@@ -33,8 +33,9 @@ type contents struct {
 
 // footer is what the end of a segment says.
 type footer struct {
-	intact bool // its fixed part is
-	slots  int
+	intact bool // its opening and end mark are
+	ruined bool // its opening has more wrong than rot explains
+	slots          int
 	// slot is the last one that is valid, if any is. Nothing up to its summary can be a torn write.
 	slot    wire.Slot
 	hasSlot bool
@@ -78,7 +79,9 @@ func (l *Log) parseFooter(s *segment, tail []byte) (f footer, ended bool) {
 	from := l.size - len(tail)
 	fixed := tail[len(tail)-wire.FooterSize:]
 	_, hasOpening := wire.DecodeOpening(fixed, l.Volume, s.index)
-	f.intact = hasOpening && string(fixed[wire.OpeningSize:]) == wire.EndMark
+	// A power cut can leave a bit of the end mark that reads differently each time.
+	hasMark := differingBits(fixed[wire.OpeningSize:], []byte(wire.EndMark)) <= 1
+	f.intact, f.ruined = hasOpening && hasMark, differingBits(fixed[:wire.OpeningSize], s.opening.Encode(l.Volume, s.index)) > faintBits
 	for ; l.slotAt(f.slots) >= from; f.slots++ {
 		at := l.slotAt(f.slots)
 		b := tail[at-from:][:wire.SlotSize]
@@ -149,6 +152,16 @@ func (c *contents) effective() []record {
 	}
 	slices.Reverse(records)
 	return records
+}
+
+// endsInSummary reports whether the last record that says anything is a summary.
+func (c *contents) endsInSummary() bool {
+	for _, r := range slices.Backward(c.records) {
+		if r.kind == wire.KindSummary || len(r.Entries) > 0 {
+			return r.kind == wire.KindSummary
+		}
+	}
+	return false
 }
 
 // rosters returns the positions in records of those that have a roster.

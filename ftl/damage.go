@@ -55,7 +55,7 @@ func (l *Log) noteFindings(c *contents) {
 		}
 	}
 	// Only the head can have been cut in mid-write.
-	if c.tornTail && !c.lost && c.segment != l.head.segment {
+	if !c.stopped && (c.tornTail || !c.endsInSummary()) && !c.lost && c.segment != l.head.segment {
 		l.noteLoss(c.segment, Finding{c.span, problemLost, false})
 	}
 }

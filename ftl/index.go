@@ -48,12 +48,17 @@ func (l *Log) apply(entry *wire.Entry, home *segment, at, recordSize int) *objec
 		case wire.Separate:
 			e.dataHome = l.segmentHolding(layout.Span(e.Address, int64(wire.RecordSize(e.Stored))))
 		}
-		if e.HasData() && (e.dataHome == nil || e.dataHome.role != wire.InLog && e.dataHome.role != wire.Aside) {
+		if e.HasData() && !canHoldDataFor(e.dataHome, home) {
 			e.Extent, e.dataHome = lostExtent(e.Offset, e.End(), e.Version), nil
 		}
 		l.overlay(e)
 	}
 	return o
+}
+
+// canHoldDataFor reports whether s is still what an entry in home could have pointed into.
+func canHoldDataFor(s, home *segment) bool {
+	return s != nil && (s.role == wire.Aside || s.role == wire.InLog && s.opening.Sequence <= home.opening.Sequence)
 }
 
 func lostExtent(start, end int64, version uint64) wire.Extent {
@@ -179,6 +184,7 @@ func addPiece(p piece) {
 		p.extent.object.pieces.Set(p.start, p)
 		p.extent.liveBytes += p.end - p.start
 		p.extent.pieceCount++
+		p.extent.object.weight += weightOf(p.end-p.start, p.extent.Version)
 	}
 }
 
@@ -188,6 +194,7 @@ func (x *index) hide(p piece, start, end int64) {
 	e.object.pieces.Delete(p.start)
 	e.liveBytes -= p.end - p.start
 	e.pieceCount--
+	e.object.weight -= weightOf(p.end-p.start, e.Version)
 	addPiece(piece{p.start, start, e})
 	addPiece(piece{end, p.end, e})
 	x.reprice(e)

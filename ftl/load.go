@@ -90,7 +90,6 @@ func (l *Log) readHeader(s *segment) error {
 		// Blank proves nothing, for a cut erase can look so. The marks written after it do.
 		s.erased = labelled && wire.Blank(header[wire.ClaimAt:]) &&
 			wire.Blank(footer[:wire.OpeningSize]) && string(footer[wire.OpeningSize:]) == wire.EndMark
-		s.unclaimed = labelled && !s.erased && wire.Blank(header[wire.OpeningAt:])
 		opening, opened = wire.DecodeOpening(footer, l.Volume, s.index)
 	}
 	if opened {
@@ -138,13 +137,8 @@ func (l *Log) adoptRoster(newest *contents, opened []*segment) error {
 	for i, s := range l.segments {
 		s.role = roster.Roles[i]
 	}
-	// A last record may read as torn next time, so the segments that it releases stay for now.
 	if source == newest && last == len(source.records)-1 && len(rosters) > 1 && !source.stopped {
-		for i, role := range source.records[rosters[len(rosters)-2]].Roster.Roles {
-			if s := l.segments[i]; s.role == wire.Spare && (role == wire.InLog || role == wire.Aside) {
-				s.role = role
-			}
-		}
+		l.planAround(source.records[rosters[len(rosters)-2]].Roster)
 	}
 	if victim := newest.opening.Victim; source != newest && victim != wire.NoVictim {
 		l.segments[victim].role = wire.Spare
@@ -154,6 +148,14 @@ func (l *Log) adoptRoster(newest *contents, opened []*segment) error {
 		s.erased = s.erased && s.role == wire.Spare
 	}
 	return nil
+}
+
+// planAround has recovery use a segment that was a spare in the roster before the last one. The
+// last record may read as torn next time, and the segments that it released must then be whole.
+func (l *Log) planAround(before *wire.Roster) {
+	l.plan.spare = l.least(func(s *segment) bool {
+		return s.role == wire.Spare && before.Roles[s.index] == wire.Spare && !s.overlaps(l.options.Unwritable)
+	}, wearWhenUsed)
 }
 
 func (l *Log) adoptHead(c *contents) {
@@ -230,7 +232,9 @@ func (l *Log) settleObjects(doubted []ID) {
 			stat.Version = max(stat.Version, p.extent.Version)
 		}
 		l.restat(o, stat)
-		l.clip(o)
+		if l.clip(o); o.weight != o.stat.Weight {
+			doubted = append(doubted, id)
+		}
 	}
 	slices.Sort(doubted)
 	for _, id := range slices.Compact(doubted) {

@@ -15,6 +15,8 @@ const (
 	mergeBelow = maxRaw / 2
 	// minSplit is the least that either part may have when an extent is split to fill a segment.
 	minSplit = 512
+	// minMixed is the fewest pieces of different versions that save enough, joined, to pay for a new stat.
+	minMixed = 6
 )
 
 // A batch is data on its way out of a segment, and the entries of the commit that will follow it.
@@ -66,6 +68,7 @@ type mover struct {
 	batches      []*batch
 	spent        int
 	budget, room int
+	weight       uint32 // of the object at hand, once the batches so far are applied
 }
 
 // gather reads live contents of victim, of a cost that is near budget and within room. It changes nothing.
@@ -97,6 +100,7 @@ func (l *Log) gather(victim *segment, budget, room int) ([]*batch, error) {
 }
 
 func (m *mover) moveObject(o *object, extents []*extent) error {
+	m.weight = o.stat.Weight
 	if o.removalNeeded && o.removalHome == m.victim && m.affords(o, 0) {
 		m.entry(o, 0)
 	}
@@ -145,9 +149,7 @@ func (m *mover) affords(o *object, cost int) bool {
 
 // entry returns the object's entry in the last batch, with room for a fact of that bound.
 func (m *mover) entry(o *object, bound int) *wire.Entry {
-	if len(m.batches) == 0 || m.batches[len(m.batches)-1].bound+bound > summaryEvery {
-		m.batches = append(m.batches, &batch{})
-	}
+	m.startBatchUnlessFits(bound)
 	b := m.batches[len(m.batches)-1]
 	if len(b.entries) == 0 || b.entries[len(b.entries)-1].ID != uint64(o.id) {
 		b.entries = append(b.entries, wire.Entry{ID: uint64(o.id)})
@@ -156,6 +158,12 @@ func (m *mover) entry(o *object, bound int) *wire.Entry {
 	b.bound += bound
 	m.spent += 2 * bound
 	return &b.entries[len(b.entries)-1]
+}
+
+func (m *mover) startBatchUnlessFits(bound int) {
+	if len(m.batches) == 0 || m.batches[len(m.batches)-1].bound+bound > summaryEvery {
+		m.batches = append(m.batches, &batch{})
+	}
 }
 
 // add states an extent, with its data record if that moves too.
@@ -197,6 +205,9 @@ func (m *mover) nextRun(pieces []piece) int {
 	for n < len(pieces) && pieces[n].start == pieces[n-1].end && pieces[n].end-pieces[0].start <= limit {
 		n++
 	}
+	if other := slices.IndexFunc(pieces[:n], func(p piece) bool { return p.extent.Version != pieces[0].extent.Version }); other > 0 && n < minMixed {
+		return other
+	}
 	return n
 }
 
@@ -207,20 +218,27 @@ func (m *mover) moveRun(o *object, run []piece) error {
 	for _, p := range run {
 		e.Version = max(e.Version, p.extent.Version)
 	}
-	if !m.affords(o, wire.RecordSize(int(e.Length))+2*e.Bound()) {
+	gain, statBound := weightOf(e.Length, e.Version), 0
+	for _, p := range run {
+		gain -= weightOf(p.end-p.start, p.extent.Version)
+	}
+	if gain != 0 {
+		statBound = o.stat.Bound()
+	}
+	if !m.affords(o, wire.RecordSize(int(e.Length))+2*(e.Bound()+statBound)) {
 		if e.Length = m.partThatFits(o, run); e.Length == 0 {
 			return nil
 		}
 	}
 	data := make([]byte, e.Length)
-	for i, p := range run {
+	for _, p := range run {
 		err := m.log.readPiece(p, data, e.Offset)
 		switch {
 		case errors.Is(err, ErrDamaged) && len(run) == 1:
 			m.add(o, lostExtent(p.start, p.end, p.extent.Version), nil)
 			return nil
 		case errors.Is(err, ErrDamaged):
-			return m.moveApart(o, run[:i], run[i:i+1], run[i+1:])
+			return m.moveApart(o, run)
 		case err != nil:
 			return err
 		}
@@ -229,16 +247,22 @@ func (m *mover) moveRun(o *object, run []piece) error {
 		data, e.Compressed = packed, true
 	}
 	e.Stored = len(data)
+	if gain != 0 {
+		// The stat must be in the extent's own commit, so room is made for both at once.
+		m.weight += gain
+		m.startBatchUnlessFits(statBound + e.Bound() + wire.IDBound(uint64(o.id)))
+		entry := m.entry(o, statBound)
+		entry.HasStat, entry.Stat = true, o.stat
+		entry.Stat.Weight = m.weight
+	}
 	m.addData(o, e, data)
 	return nil
 }
 
-func (m *mover) moveApart(o *object, runs ...[]piece) error {
-	for _, run := range runs {
-		if len(run) > 0 {
-			if err := m.moveRun(o, run); err != nil {
-				return err
-			}
+func (m *mover) moveApart(o *object, run []piece) error {
+	for i := range run {
+		if err := m.moveRun(o, run[i:i+1]); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -17,6 +17,7 @@ type object struct {
 	// the size is damage.
 	pieces btree.Map[int64, piece]
 	stored int64
+	weight uint32 // of the pieces; see [wire.Stat]
 
 	statHome, metaHome *segment
 	// removalHome is set once the object is removed. That entry is kept for as long as another
@@ -46,6 +47,28 @@ type extent struct {
 type piece struct {
 	start, end int64
 	extent     *extent
+}
+
+func weightOf(length int64, version uint64) uint32 { return uint32(uint64(length) * version) }
+
+// weightAfter returns the weight that the object, which may be nil, will have after a new entry.
+func (o *object) weightAfter(entry *wire.Entry) uint32 {
+	var weight uint32
+	hide := func(start, end int64) {
+		for p := range o.piecesIn(start, end) {
+			weight -= weightOf(min(p.end, end)-max(p.start, start), p.extent.Version)
+		}
+	}
+	for _, e := range entry.Extents {
+		if weight += weightOf(e.Length, e.Version); o != nil {
+			hide(e.Offset, e.End())
+		}
+	}
+	if o != nil {
+		hide(entry.Stat.Size, MaxSize)
+		weight += o.weight
+	}
+	return weight
 }
 
 // piecesIn yields the pieces that overlap the range, whole and in order.

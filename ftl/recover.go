@@ -1,8 +1,6 @@
 package ftl
 
 import (
-	"slices"
-
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 )
 
@@ -35,15 +33,13 @@ func (l *Log) chooseHead(newestFirst []*segment, newestOfAll bool) (*contents, e
 	switch {
 	case err != nil:
 		return nil, err
-	case !joined && newestOfAll && (older != nil && older.final() || victim != nil && victim.erased):
+	case !joined && newestOfAll && (c.intact || len(c.records) > 0) && (older != nil && older.final() || victim != nil && victim.erased):
 		// It did join, for the steps after that were taken. Its roster has been destroyed.
 		c.lost, c.findings = true, append(c.findings, Finding{c.span, problemLost, false})
 		return c, nil
 	case !joined:
 		return older, nil
 	case older == nil || older.final():
-		return c, nil
-	case older.segment == victim && !slices.ContainsFunc(older.records, func(r record) bool { return r.at == victim.vouched }):
 		return c, nil
 	case victim != nil:
 		victim.shaky = true
@@ -66,8 +62,14 @@ func (l *Log) untouched(victim *segment, opening wire.Opening) (bool, error) {
 	if err != nil || !f.intact {
 		return false, err
 	}
-	b, err := l.read(victim.span.Start, opening.VictimEnd)
-	return wire.Checksum(b) == opening.VictimSum, err
+	b, err := l.read(victim.span.Start, l.size)
+	if err != nil || wire.Checksum(b[:opening.VictimEnd]) != opening.VictimSum {
+		return false, err
+	}
+	// If the victim was the head, its last record follows, and may have one bit that is unsettled.
+	last, salt := b[opening.VictimEnd:], l.PlaceSalt(victim.opening.Sequence, opening.VictimEnd)
+	_, size := wire.Header(last)
+	return f.final() || size <= len(last) && wire.Intact(last[:size], salt) || wire.CorrectAt(last, salt) != nil, nil
 }
 
 // recover makes what load found permanent, and finishes what a power cut interrupted.

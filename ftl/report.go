@@ -137,7 +137,7 @@ func (l *Log) Records() ([]Record, error) {
 			where := layout.Span(e.Address, int64(wire.RecordSize(e.Stored)))
 			// An entry can outlast the segment that it points into.
 			home := l.segmentHolding(where)
-			if home != nil && !listed[where] && (home.role == wire.Aside || l.holdsRecords(home) && home.opening.Sequence <= s.opening.Sequence) {
+			if canHoldDataFor(home, s) && !listed[where] {
 				listed[where] = true
 				records = append(records, Record{layout.Span(l.window.Start+where.Start, where.Size()), home.opening.Sequence, RecordData, []ID{ID(id)}})
 			}

@@ -123,7 +123,7 @@ func (r *rig) verify() {
 
 func stateOf(l *Log) (state, error) {
 	if l.Lost() {
-		return nil, errors.New("commits are reported lost")
+		return nil, fmt.Errorf("commits are reported lost: %v", must(l.Audit()))
 	}
 	s := state{}
 	for o := range l.Objects() {
@@ -181,6 +181,9 @@ func checkBooks(l *Log) error {
 				fact(e.home, e.Bound())
 				costs[e.dataHome] += e.dataCost
 			}
+		}
+		if o.weight != o.stat.Weight && o.stat.Flags&wire.InDoubt == 0 {
+			return fmt.Errorf("object %d weighs %d, and says %d", o.id, o.weight, o.stat.Weight)
 		}
 		for s := range named {
 			costs[s] += 2 * wire.IDBound(uint64(o.id))

@@ -34,7 +34,7 @@ func (l *Log) scan(s *segment, f footer) (*contents, error) {
 	if !f.intact || sc.written == wire.HeaderSize || !f.stopped && f.slots > 1 && !f.hasSlot {
 		sc.written = len(sc.bytes)
 	}
-	sc.written = len(bytes.TrimRight(b[:sc.written], "\xff"))
+	sc.written = wire.WrittenLength(b[:sc.written])
 	sc.findRecords()
 	sc.correctGaps()
 	sc.judgeGaps()
@@ -92,6 +92,14 @@ func (s *scanner) skipData(at int) int {
 		at += size
 	}
 	return at
+}
+
+// onlyDataBetween reports whether data records lead from start exactly to end, as noise would not.
+func (s *scanner) onlyDataBetween(start, end int) bool {
+	for kind, size := s.header(start); kind == wire.KindData && start < end; kind, size = s.header(start) {
+		start += size
+	}
+	return start == end
 }
 
 func (s *scanner) findRecords() {
@@ -185,8 +193,8 @@ func (s *scanner) judgeGap(g gap, at int) {
 	following := s.records[g.next:]
 	summary := slices.IndexFunc(following, func(r record) bool { return r.kind == wire.KindSummary })
 	afterData := s.skipData(at)
-	switch repeated := summary >= 0 && following[summary].Previous <= afterData; {
-	case afterData == g.end && summary >= 0:
+	switch repeated := summary >= 0 && (following[summary].Previous <= at || s.onlyDataBetween(at, following[summary].Previous)); {
+	case summary >= 0 && s.onlyDataBetween(at, g.end):
 		// Data for a commit in the next segment, or for one that found no room.
 	case repeated, s.holdsOnlySummary(afterData, g):
 		s.find(at, g.end, problemRedundant, true)
@@ -210,20 +218,16 @@ func (s *scanner) holdsOnlySummary(at int, g gap) bool {
 func (s *scanner) judgeTail(g gap, from int) {
 	at := s.skipData(from)
 	s.tornTail = at < s.written && !wire.Blank(s.bytes[at:min(at+wire.RecordHeaderSize, len(s.bytes))])
-	last := len(s.records) - 1
-	for last > 0 && s.records[last].kind == wire.KindCommit && len(s.records[last].Entries) == 0 {
-		last--
-	}
 	switch {
-	case s.hasSlot && at == s.slot.Summary && s.stopped:
+	case s.stopped && s.onlyDataBetween(from, s.slot.Summary):
 		s.tornTail = false
-		s.find(at, max(at+1, s.written), problemRedundant, true)
+		s.find(s.slot.Summary, max(s.slot.Summary+1, s.written), problemRedundant, true)
 	case s.hasSlot && from <= s.slot.Summary:
 		s.lose(at, from, max(from+1, s.written))
 	case s.stopped:
 		s.tornTail = false
-	case !s.intact && !s.hasSlot && (s.tornTail || last < 0 || s.records[last].kind != wire.KindSummary):
-		// No program tears the footer too.
+	case s.ruined && !s.hasSlot && (s.tornTail || s.slots == 0 || !s.endsInSummary()):
+		// No program tears the footer too. If it was blanked, so may commits before it have been.
 		s.lose(at, from, max(from+1, s.written))
 	}
 }

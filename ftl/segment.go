@@ -16,7 +16,6 @@ type segment struct {
 	erases  uint32
 
 	erased     bool // a spare that is blank and labelled
-	unclaimed  bool // a spare that has a label and a blank opening, and yet is not erased
 	blocksDone int  // of an erase that goes on in steps
 	fenced     bool // a lock keeps the log from writing here
 

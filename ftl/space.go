@@ -23,7 +23,7 @@ const (
 	maxStagedEntries = summaryEvery
 
 	// objectBound is the most that an entry takes without its Meta and extents.
-	objectBound = 8 + 7 + 16 + 9
+	objectBound = 8 + 7 + 16 + 9 + 4
 	// typicalExtentCost and typicalObjectCost serve where a close guess is better than a bound.
 	typicalExtentCost = 36
 	typicalObjectCost = 32

@@ -1,6 +1,7 @@
 package ftl
 
 import (
+	"bytes"
 	"errors"
 	"math"
 
@@ -9,6 +10,9 @@ import (
 
 // minSpread is the least difference in wear for which cold data is moved.
 const minSpread = 8
+
+// faintBits is how many bits of a cut program are taken to be unsettled, at most.
+const faintBits = 2
 
 // A plan says which spare becomes the next head, so that it can be erased ahead of time.
 type plan struct {
@@ -103,14 +107,13 @@ func (l *Log) prepareStep(s *segment) error {
 	if err != nil {
 		return err
 	}
-	if s.unclaimed {
+	if s.blocksDone == 0 {
 		if err := l.spoil(s); err != nil {
 			return err
 		}
-	}
-	if s.blocksDone++; s.blocksDone == 1 {
 		s.erases++
 	}
+	s.blocksDone++
 	if err := l.erase(blocks[len(blocks)-s.blocksDone]); err != nil || s.blocksDone < len(blocks) {
 		return err
 	}
@@ -128,11 +131,21 @@ func (l *Log) prepareStep(s *segment) error {
 	return err
 }
 
-// spoil makes sure that a segment with a blank opening does not pass for erased, even after an
-// erase of it is cut.
+// spoil makes sure that a segment does not pass for erased, even after an erase of it is cut. That
+// could happen to one whose claim was so faintly programmed that it may read as blank next time.
 func (l *Log) spoil(s *segment) error {
-	s.unclaimed, s.erased = false, false
-	if err := l.programAlone(s, wire.OpeningAt, make([]byte, wire.OpeningSize), &l.traffic.Marks); !errors.Is(err, errUnverified) {
+	s.erased = false
+	header, err := l.read(s.span.Start, wire.HeaderSize)
+	claimed := header[min(len(header), wire.ClaimAt):]
+	if _, labelled := wire.DecodeLabel(header); err != nil || !labelled || differingBits(claimed, bytes.Repeat([]byte{0xFF}, len(claimed))) > faintBits {
+		return err
+	}
+	end, err := l.read(s.address(l.size-len(wire.EndMark)), len(wire.EndMark))
+	at := max(wire.OpeningAt, wire.WrittenLength(header))
+	if err != nil || differingBits(end, []byte(wire.EndMark)) > faintBits || at == wire.HeaderSize {
+		return err
+	}
+	if err := l.programAlone(s, at, mark, &l.traffic.Marks); !errors.Is(err, errUnverified) {
 		return err
 	}
 	return nil

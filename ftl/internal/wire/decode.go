@@ -100,6 +100,9 @@ func (d *decoder) stat(flags byte) Stat {
 		both := d.uvarint(maxVersion << flagBits)
 		s.Version, s.Flags = both>>flagBits, Flags(both&(1<<flagBits-1))
 	}
+	if s.Version != 0 {
+		s.Weight = order.Uint32(d.bytes(4))
+	}
 	return s
 }
 

@@ -76,6 +76,9 @@ func (c *context) appendStat(b []byte, e *Entry) ([]byte, byte) {
 		flags |= hasVersion
 		b = binary.AppendUvarint(b, s.Version<<flagBits|uint64(s.Flags))
 	}
+	if s.Version != 0 {
+		b = order.AppendUint32(b, s.Weight)
+	}
 	return b, flags
 }
 

@@ -30,6 +30,9 @@ type Stat struct {
 	Written, Changed int64  // nanoseconds since 1970
 	Version          uint64 // given to new extents; it rises when they must hide older ones
 	Flags            Flags
+	// Weight is the sum of the versions of all the object's bytes. If damage takes an extent away
+	// and an older one shows through, the sum is no longer right. It is 0 while Version is.
+	Weight uint32
 }
 
 // Flags are an object's stored states.
@@ -98,6 +101,9 @@ func (s Stat) Bound() int {
 	}
 	if s.Version != 0 || s.Flags != 0 {
 		size += uvarintSize(s.Version<<flagBits | uint64(s.Flags))
+	}
+	if s.Version != 0 {
+		size += 4
 	}
 	return size
 }

@@ -172,6 +172,14 @@ func Checksum(b []byte) uint32 {
 // Blank reports whether b is as an erase leaves it.
 func Blank(b []byte) bool { return bytes.Count(b, []byte{0xFF}) == len(b) }
 
+// WrittenLength returns the length of b without its blank end.
+func WrittenLength(b []byte) int {
+	for len(b) > 0 && b[len(b)-1] == 0xFF {
+		b = b[:len(b)-1]
+	}
+	return len(b)
+}
+
 func appendPosition(b []byte, at int) []byte { return append(b, byte(at), byte(at>>8), byte(at>>16)) }
 
 func position(b []byte) int { return int(b[0]) | int(b[1])<<8 | int(b[2])<<16 }

@@ -1,0 +1,140 @@
+package ftl
+
+import (
+	"errors"
+	"testing"
+
+	"github.com/flashfs/flashfs/layout"
+)
+
+// fill creates objects until one does not fit.
+func (r *rig) fill(data func() []byte) {
+	for {
+		if _, err := r.tryCreate(data()); errors.Is(err, ErrNoSpace) {
+			return
+		} else if err != nil {
+			r.Fatal(err)
+		}
+	}
+}
+
+func TestSpaceComesBackAfterEveryFill(t *testing.T) {
+	for _, part := range []string{"SST25WF512", "SST26WF040B"} {
+		r := newRig(t, part)
+		empty := r.Usage()
+		for round := range 12 {
+			r.fill([]func() []byte{
+				func() []byte { return r.noise(r.rng.IntN(30_000)) },
+				func() []byte { return r.text(r.rng.IntN(30_000)) },
+				func() []byte { return r.noise(r.rng.IntN(600)) },
+			}[round%3])
+			if free := r.Usage().Free; free > 31_000 {
+				t.Fatalf("%s: full with %d bytes free", part, free)
+			}
+			r.crash()
+			for o := range r.Objects() {
+				r.check(r.change(Change{ID: o.ID, Resize: true, Size: o.Size / 2}))
+				r.remove(o.ID)
+			}
+			if r.Usage() != empty {
+				t.Fatalf("%s: usage is %v, and was %v", part, r.Usage(), empty)
+			}
+		}
+	}
+}
+
+func TestFreeRoomCanBeWritten(t *testing.T) {
+	for _, part := range []string{"SST25WF512", "SST26WF040B", "SST26VF016B"} {
+		r := newRig(t, part)
+		r.churn(r.window.Size()/4, 4000)
+		id, free := r.create(nil), r.Usage().Free
+		n, err := r.WriteAt(id, r.noise(int(r.window.Size())), 0, r.now)
+		if !errors.Is(err, ErrNoSpace) || int64(n) < free-free/40 || int64(n) > free+free/40 {
+			t.Errorf("%s: %d bytes were free, and %d were written before %v", part, free, n, err)
+		}
+		r.check(r.Commit())
+	}
+}
+
+func TestOverwritingWorksOnAFullVolume(t *testing.T) {
+	r := newRig(t, "SST26WF080B")
+	id := r.create(r.noise(500_000))
+	r.fill(func() []byte { return r.noise(3000) })
+	r.fill(func() []byte { return nil })
+	for range 100 {
+		r.write(id, 1000*r.rng.IntN(10), r.noise(1000))
+	}
+	r.reopen()
+}
+
+func TestRemovalsOutliveWhatTheyHideAndNoMore(t *testing.T) {
+	r := newRig(t, "SST25WF512")
+	hidden := r.create([]byte("must stay removed"))
+	r.create(r.noise(3000)) // keeps that segment in the log
+	r.create(r.noise(3000))
+	r.remove(hidden)
+	for round := range 4000 {
+		if r.remove(r.create(r.noise(20))); round%500 == 0 {
+			r.crash()
+		}
+	}
+	if len(r.objects) > 1500 || r.removalCost > r.usable {
+		t.Errorf("%d objects are remembered, at a cost of %d", len(r.objects), r.removalCost)
+	}
+}
+
+func TestSmallOverwriteCostsTheSameInAnyObject(t *testing.T) {
+	r := newRig(t, "SST26WF080B")
+	for _, data := range [][]byte{r.noise(100), r.noise(600_000), r.text(200_000)} {
+		id := r.create(data)
+		r.reopen()
+		r.chip.ResetStats()
+		r.check(r.change(Change{ID: id, Offset: int64(len(data) / 2), Data: []byte("patch")}))
+		r.check(r.Commit())
+		if programmed := r.chip.Stats().Program.Bytes; programmed > 80 {
+			t.Errorf("5 bytes in %d took %d", len(data), programmed)
+		}
+	}
+}
+
+func TestCleaningJoinsSmallPieces(t *testing.T) {
+	r := newRig(t, "SST26WF040B")
+	id := r.create(r.noise(2000))
+	for at := 0; at < 2000; at += 10 {
+		r.write(id, at, r.noise(10))
+	}
+	scattered := r.used()
+	r.check(r.replace(r.head.segment))
+	if r.used() > 2200 || scattered < 6000 {
+		t.Errorf("2000 bytes cost %d before cleaning, and %d after", scattered, r.used())
+	}
+	r.crash()
+}
+
+func TestHeldObjectStaysOutOfCommits(t *testing.T) {
+	r := newRig(t, "SST26WF040B")
+	id := r.create([]byte("old"))
+	old := r.want[id]
+	r.check(r.Hold(id))
+	r.check(r.change(Change{ID: id, Resize: true, Data: r.noise(40 * layout.KiB)}))
+	r.create(r.noise(100_000))
+	r.verify()
+
+	crashed := *r
+	crashed.chip, crashed.want = r.chip.Clone(), r.want.with(Change{ID: id, Remove: true})
+	crashed.want[id] = old
+	crashed.crash()
+
+	r.Unhold(id)
+	r.check(r.Commit())
+	r.crash()
+}
+
+func TestHoldEndsWhenOldAndNewCannotBothFit(t *testing.T) {
+	r := newRig(t, "SST25WF512")
+	id := r.create(r.noise(40_000))
+	r.check(r.Hold(id))
+	r.check(r.change(Change{ID: id, Resize: true}))
+	r.write(id, 0, r.noise(40_000))
+	r.crash()
+}
