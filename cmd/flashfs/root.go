@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/ftl"
 )
 
 func newRootCommand() *cobra.Command {
@@ -113,8 +114,9 @@ func argsFromUse(cmd *cobra.Command, args []string) error {
 }
 
 func version() string {
-	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
-		return build.Main.Version
+	build := "(unknown)"
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		build = info.Main.Version
 	}
-	return "(unknown)"
+	return fmt.Sprintf("%s, format %d", build, ftl.FormatVersion)
 }

@@ -87,7 +87,7 @@ func serve(cmd *cobra.Command, t *target.Target, listener net.Listener, strict b
 // A servedChip is the model as a programmer sees it.
 type servedChip struct {
 	model    *model.Chip
-	last time.Time // when the last transfer ended
+	last     time.Time // when the last transfer ended
 	complain func(model.Complaint)
 }
 
