@@ -22,6 +22,12 @@ func (l *Log) Fence(ranges []layout.Range) error {
 	if err := l.vacate(leaving); err != nil {
 		return err
 	}
+	// Once they are locked, a read lock could not erase the old copies in them.
+	for _, block := range wanted {
+		if err := l.eraseUnpinned(block); err != nil {
+			return err
+		}
+	}
 	before = ranges
 	return nil
 }

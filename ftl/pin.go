@@ -109,12 +109,15 @@ func (l *Log) Pin(id ID, lock Lock, blocks []layout.Range) error {
 		return nil
 	}
 	l.moveBudget = l.size
-	if lock&^before&ReadLock == 0 {
+	switch {
+	case (lock^before)&ReadLock == 0:
 		return errors.Join(l.relock(o, lock, blocks), l.releaseAside())
+	case before&ReadLock != 0:
+		return errors.Join(l.reveal(o, lock, blocks), l.releaseAside())
 	}
 
-	if stale := l.segmentsWhere(func(s *segment) bool { return s.fenced && s.opening.Sequence != 0 }); len(stale) > 0 {
-		return fmt.Errorf("an old copy may lie in %v, which is %w", stale[0].span, ErrLocked)
+	if err := l.checkScrubbable(); err != nil {
+		return err
 	}
 	// The flag has the next Open finish the erasing, should the power fail first.
 	l.flags |= wire.Scrubbing
@@ -129,6 +132,24 @@ func (l *Log) Pin(id ID, lock Lock, blocks []layout.Range) error {
 		err = errors.Join(err, l.relock(o, before, l.lockableBlocks()))
 	}
 	return errors.Join(err, l.releaseAside())
+}
+
+// reveal lifts a read lock. The copy that it writes must not outlast a failure, and the blocks that
+// it leaves may hold old copies of objects that are still read-locked.
+func (l *Log) reveal(o *object, lock Lock, blocks []layout.Range) error {
+	l.flags |= wire.Scrubbing
+	err := l.storeRoster()
+	if err == nil {
+		err = l.relock(o, lock, blocks)
+	}
+	if err != nil {
+		return errors.Join(err, l.persist(l.scrub))
+	}
+	if err := l.eraseUnpinned(l.window); err != nil {
+		return err
+	}
+	l.flags &^= wire.Scrubbing
+	return l.storeRoster()
 }
 
 // relock commits an object with new locks, and with its data where they need it.

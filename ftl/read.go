@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 
 	"github.com/flashfs/flashfs/ftl/internal/squeeze"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
@@ -138,6 +139,9 @@ func (l *Log) readRecord(e *extent) ([]byte, error) {
 		if record, err = l.read(where.Start, int(where.Size())); err != nil || wire.Intact(record, salt) {
 			return record, err
 		}
+	}
+	if slices.ContainsFunc(l.options.Unreadable, where.Overlaps) && e.object.lock() == WriteLock && slices.Max(record) == 0 {
+		return nil, l.errHidden(e.dataHome)
 	}
 	if wire.Correct(record, salt) {
 		l.note(e.dataHome, Finding{where, problemFlippedBit, true})

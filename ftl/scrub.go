@@ -2,6 +2,8 @@ package ftl
 
 import (
 	"bytes"
+	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -67,24 +69,42 @@ func (l *Log) scrubAside() error {
 	}
 	elsewhere := slices.DeleteFunc(l.lockableBlocks(), func(block layout.Range) bool { return slices.Contains(littered, block) })
 	for _, block := range littered {
-		for _, e := range pinned[block] {
-			if !e.live() || e.object.lock() == 0 {
-				continue
-			}
-			err := l.shelve(e.object, wire.Entry{ID: uint64(e.object.id), HasStat: true, Stat: e.object.stat}, elsewhere)
+		// Each move may clean the log, which replaces the extents of the objects that are still here.
+		for left := l.pinnedBlocks()[block]; len(left) > 0; left = l.pinnedBlocks()[block] {
+			o := left[0].object
+			err := l.shelve(o, wire.Entry{ID: uint64(o.id), HasStat: true, Stat: o.stat}, elsewhere)
 			if l.recount(); err != nil {
 				return err
 			}
 		}
 	}
+	return l.eraseUnpinned(l.window)
+}
 
-	pinned = l.pinnedBlocks()
+// eraseUnpinned erases those blocks in r that are set aside but hold nothing live.
+func (l *Log) eraseUnpinned(r layout.Range) error {
+	pinned := l.pinnedBlocks()
 	for _, s := range l.segmentsWhere(func(s *segment) bool { return s.role == wire.Aside }) {
 		for _, block := range l.device.Geometry().Blocks(s.span) {
-			if len(pinned[block]) == 0 && !slices.ContainsFunc(l.fences, block.Overlaps) {
+			if block.Overlaps(r) && len(pinned[block]) == 0 && !slices.ContainsFunc(l.fences, block.Overlaps) {
 				if err := l.erase(block.Intersect(s.span)); err != nil {
 					return err
 				}
+			}
+		}
+	}
+	return nil
+}
+
+// checkScrubbable fails if the chip would ignore an erase that scrub needs.
+func (l *Log) checkScrubbable() error {
+	if stale := l.segmentsWhere(func(s *segment) bool { return s.fenced && s.opening.Sequence != 0 }); len(stale) > 0 {
+		return fmt.Errorf("an old copy may lie in %v, which is %w", stale[0].span, ErrLocked)
+	}
+	for block, live := range l.pinnedBlocks() {
+		if slices.ContainsFunc(l.options.Unwritable, block.Overlaps) {
+			if dead, err := l.holdsDeadBytes(block, live); err != nil || dead {
+				return cmp.Or(err, fmt.Errorf("an old copy may lie in %v, which is %w", block, ErrLocked))
 			}
 		}
 	}

@@ -52,7 +52,7 @@ func (s *shelver) rank(blocks []layout.Range, readLock Lock) {
 	l := s.log
 	inSegments := layout.Range{Start: l.segments[0].span.Start, End: l.segments[len(l.segments)-1].span.End}
 	s.blocks = slices.DeleteFunc(slices.Clone(blocks), func(block layout.Range) bool {
-		return !inSegments.Contains(block) || slices.ContainsFunc(l.fences, block.Overlaps) ||
+		return !inSegments.Contains(block) || slices.ContainsFunc(slices.Concat(l.fences, l.options.Unwritable), block.Overlaps) ||
 			slices.ContainsFunc(s.pinned[block], func(e *extent) bool { return e.object.lock()&ReadLock != readLock }) ||
 			slices.ContainsFunc(l.segmentsIn(block), func(s *segment) bool { return s.role == wire.Retired || s.fenced && s.role == wire.InLog })
 	})

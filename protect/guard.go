@@ -63,7 +63,10 @@ func Open(chip Chip, window layout.Range, mode Mode) (*Guard, error) {
 	g.found = state.Locks
 	locks := g.scheme.Decode(g.found)
 	g.stuck = g.inWindow(locks)
-	if mode == ReadOnly || mode == Manual || len(g.stuck.Write) == 0 {
+	if mode == ReadOnly || mode == Manual {
+		g.stuck.Write = nil
+	}
+	if len(g.stuck.Write) == 0 {
 		return g, nil
 	}
 
@@ -108,7 +111,8 @@ func (g *Guard) cannotUnlock(locked Ranges) error {
 	return fmt.Errorf("cannot unlock %v because %w: %v; it can still be read (--read-only)", locked, ErrFrozen, g.freeze)
 }
 
-// Unwritable returns the parts of the window that were still write-locked after [Open].
+// Unwritable returns the parts of the window that refused to unlock at [Open]. In the modes that do
+// not try, there are none.
 func (g *Guard) Unwritable() []layout.Range { return g.stuck.Write }
 
 // Unreadable returns the parts of the window that were read-locked at [Open]. They read as zeros,

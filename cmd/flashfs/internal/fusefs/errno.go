@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"syscall"
 
+	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/protect"
 )
@@ -30,6 +31,7 @@ var errnos = []struct {
 	{volume.ErrDamaged, syscall.EIO},
 	{volume.ErrLocked, syscall.EPERM},
 	{volume.ErrReadLocked, syscall.EACCES},
+	{ftl.ErrUnreadable, syscall.EACCES},
 	{volume.ErrRemoved, syscall.ESTALE}, // the kernel then looks the name up again
 
 	{protect.ErrInvalid, syscall.EINVAL},
