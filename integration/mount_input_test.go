@@ -93,8 +93,7 @@ func TestADamagedFileIsEIOAndNamedInTheLog(t *testing.T) {
 	s.unmount()
 	image, err := os.ReadFile(s.image)
 	must(t, err)
-	clear(image[bytes.Index(image, ruined[10_000:10_016]):][:16])
-	must(t, os.WriteFile(s.image, image, 0o644))
+	must(t, os.WriteFile(s.image, bytes.ReplaceAll(image, ruined[10_000:10_016], make([]byte, 16)), 0o644))
 
 	s.mount()
 	_, err = os.ReadFile(s.path("ruined"))

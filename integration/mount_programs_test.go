@@ -147,7 +147,7 @@ func TestAFullVolumeSaysSoAtWriteOrMsync(t *testing.T) {
 	free := func() int64 {
 		var stat unix.Statfs_t
 		must(t, unix.Statfs(s.dir, &stat))
-		return int64(stat.Bavail) * int64(stat.Frsize)
+		return int64(stat.Bavail * uint64(stat.Frsize))
 	}
 	empty, data := free(), noise("full", 1<<20)
 

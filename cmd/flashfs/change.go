@@ -125,7 +125,7 @@ func (*ownerFlag) Type() string { return "UID:GID" }
 
 func explainNoRoom(err error, t *target.Target, free int64) error {
 	if errors.Is(err, volume.ErrNoSpace) {
-		return fmt.Errorf("it does not fit in the %s that are free, so %s is left as it was (%w)", layout.FormatSize(free), t.Name, err)
+		return fmt.Errorf("%w: it does not fit in the %s that %s has free, so nothing was changed", err, layout.FormatSize(free), t.Name)
 	}
 	return err
 }

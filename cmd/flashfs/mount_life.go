@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"log/slog"
 	"os/signal"
 	"syscall"
@@ -49,7 +50,9 @@ func beginMountLife(cmd *cobra.Command, foreground bool, logPath string) (*mount
 func (l *mountLife) serve(server *fusefs.Server, answer daemon.Answerer) (err error) {
 	mount := server.Mount()
 	l.logger = l.logger.With("target", mount.Source, "dir", mount.Dir)
-	if l.control, err = daemon.Listen(mount.Device, answer); err == nil {
+	if l.control, err = daemon.Listen(mount.Device, answer); err != nil {
+		err = fmt.Errorf("cannot open the socket that 'flashfs unmount' needs: %w", err)
+	} else {
 		err = context.Cause(l.signalled)
 	}
 	if err == nil && !l.foreground {

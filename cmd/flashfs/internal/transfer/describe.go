@@ -34,7 +34,7 @@ func (e *extraction) setOwner(it item) error {
 		return nil
 	}
 	stat := filestat.Of(it.info)
-	return e.root.Lchown(it.local, int(stat.UID), int(stat.GID))
+	return it.folder.Lchown(it.name, int(stat.UID), int(stat.GID))
 }
 
 func (e *extraction) setMode(it item) error {
@@ -47,7 +47,7 @@ func (e *extraction) setMode(it item) error {
 		e.remark(it, errors.New("its set-uid or set-gid bit is left out without --setuid"))
 		mode &^= lending
 	}
-	return e.root.Chmod(it.local, mode)
+	return it.folder.Chmod(it.name, mode)
 }
 
 func (e *extraction) setTimes(it item) error {
@@ -66,7 +66,7 @@ func (e *extraction) setTimes(it item) error {
 			return err
 		}
 	}
-	return e.inFolder(it, func(folder int, name string) error {
+	return it.at(func(folder int, name string) error {
 		return unix.UtimesNanoAt(folder, name, times, unix.AT_SYMLINK_NOFOLLOW)
 	})
 }
@@ -87,7 +87,7 @@ func (e *extraction) setXattrs(it item) error {
 		}
 		value, failure := node.Xattr(name)
 		if failure == nil {
-			failure = e.inFolder(it, func(folder int, base string) error {
+			failure = it.at(func(folder int, base string) error {
 				// There is no lsetxattrat before Linux 6.13.
 				return unix.Lsetxattr(fmt.Sprintf("/proc/self/fd/%d/%s", folder, base), name, value, 0)
 			})

@@ -9,7 +9,6 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 
@@ -51,15 +50,15 @@ func Extract(ctx context.Context, fsys fs.FS, name, local string, options Extrac
 	}
 	root, err := os.OpenRoot(folder)
 	if err != nil {
-		return nil, fmt.Errorf("cannot write to %s: %w", folder, Cause(err))
+		return nil, fmt.Errorf("cannot write to %s: %w", local, Cause(err))
 	}
 	defer func() { err = errors.Join(err, root.Close()) }()
 
 	e := extraction{ExtractOptions: options, copier: newCopier(ctx), fsys: fsys, root: root, firstNames: map[uint64]string{}}
-	err = e.extract(item{name, base, info})
-	// Last, and from the inside out: a directory's mode may shut us out, and each entry moves its time.
-	for _, dir := range slices.Backward(e.directories) {
-		e.describe(dir)
+	if it := (item{source: name, info: info, folder: root, within: ".", name: base}); base == "." {
+		err = e.extractEntries(it, root) // the user's own folder keeps its mode and owner
+	} else {
+		err = e.extract(it)
 	}
 	return e.remarks, err
 }
@@ -94,16 +93,21 @@ type extraction struct {
 	fsys fs.FS
 	root *os.Root
 
-	firstNames  map[uint64]string // where each file with several names was put, by inode
-	directories []item
-	remarks     []Remark
+	firstNames map[uint64]string // where each file with several names was put, by inode
+	remarks    []Remark
 }
 
 // An item is a file to extract.
 type item struct {
-	source, local string
-	info          fs.FileInfo
+	source string
+	info   fs.FileInfo
+
+	folder *os.Root // that it goes into, held open so that depth costs nothing
+	within string   // the path of folder from the root
+	name   string
 }
+
+func (it item) local() string { return path.Join(it.within, it.name) }
 
 func (e *extraction) extract(it item) error {
 	var err error
@@ -124,7 +128,7 @@ func (e *extraction) survive(it item, err error) error {
 	case e.ctx.Err() != nil:
 		return context.Cause(e.ctx)
 	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EROFS):
-		return fmt.Errorf("cannot write %s: %w", filepath.Join(e.root.Name(), it.local), Cause(err))
+		return fmt.Errorf("cannot write %s: %w", filepath.Join(e.root.Name(), it.local()), Cause(err))
 	case err != nil:
 		e.remarks = append(e.remarks, Remark{it.source, Cause(err), true})
 	}
@@ -136,19 +140,27 @@ func (e *extraction) remark(it item, err error) {
 }
 
 func (e *extraction) extractDirectory(dir item) error {
-	if dir.local != "." { // the user's own folder keeps its mode and owner
-		if err := e.makeDirectory(dir.local); err != nil {
-			return e.survive(dir, err)
-		}
-		e.directories = append(e.directories, dir)
+	err := makeDirectory(dir)
+	var folder *os.Root
+	if err == nil {
+		folder, err = dir.folder.OpenRoot(dir.name)
 	}
+	if err != nil {
+		return e.survive(dir, err)
+	}
+	err = errors.Join(e.extractEntries(dir, folder), folder.Close())
+	e.describe(dir) // last, for its mode may shut us out, and each entry moves its time
+	return err
+}
+
+func (e *extraction) extractEntries(dir item, folder *os.Root) error {
 	entries, err := fs.ReadDir(e.fsys, dir.source)
 	if err := e.survive(dir, err); err != nil {
 		return err
 	}
 	for _, entry := range entries {
 		name := entry.Name()
-		child := item{source: path.Join(dir.source, name), local: path.Join(dir.local, name)}
+		child := item{source: path.Join(dir.source, name), folder: folder, within: dir.local(), name: name}
 		if name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00") {
 			err = e.survive(dir, fmt.Errorf("it has an entry %q, which no file can be called", name))
 		} else if child.info, err = entry.Info(); err != nil {
@@ -163,19 +175,19 @@ func (e *extraction) extractDirectory(dir item) error {
 	return nil
 }
 
-func (e *extraction) makeDirectory(local string) error {
-	err := e.root.Mkdir(local, 0o700)
+func makeDirectory(dir item) error {
+	err := dir.folder.Mkdir(dir.name, 0o700)
 	if !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	existing, err := e.root.Lstat(local)
+	existing, err := dir.folder.Lstat(dir.name)
 	switch {
 	case err != nil:
 		return err
 	case !existing.IsDir():
 		return errors.New("something that is not a directory is in its way")
 	case existing.Mode()&0o700 != 0o700: // from an earlier extraction, perhaps
-		return e.root.Chmod(local, existing.Mode()|0o700)
+		return dir.folder.Chmod(dir.name, existing.Mode()|0o700)
 	default:
 		return nil
 	}
@@ -183,30 +195,30 @@ func (e *extraction) makeDirectory(local string) error {
 
 // extractFile works under another name, so that a failure leaves what was there.
 func (e *extraction) extractFile(file item) error {
-	if existing, err := e.root.Lstat(file.local); err == nil && existing.IsDir() {
+	if existing, err := file.folder.Lstat(file.name); err == nil && existing.IsDir() {
 		return errors.New("a directory is in its way")
 	} else if err == nil && e.Spare != nil && os.SameFile(existing, e.Spare) {
 		return errors.New("it would replace the image that is being read")
 	}
 	draft := file
-	draft.local = path.Join(path.Dir(file.local), ".flashfs-"+rand.Text()[:12])
+	draft.name = ".flashfs-" + rand.Text()[:12]
 	stat := filestat.Of(file.info)
 
 	var whole bool
 	var err error
-	// A host that has no hard links gets a copy.
-	if first, seen := e.firstNames[stat.Inode]; !seen || e.root.Link(first, draft.local) != nil {
+	// Where the host refuses a hard link, it gets a copy.
+	if first, seen := e.firstNames[stat.Inode]; !seen || e.root.Link(first, draft.local()) != nil {
 		if whole, err = e.create(draft); err == nil {
 			e.describe(draft)
 		}
 	}
 	if err == nil {
-		err = e.root.Rename(draft.local, file.local)
+		err = file.folder.Rename(draft.name, file.name)
 	}
 	if err != nil {
-		_ = e.root.Remove(draft.local) // it may not have been made
+		_ = file.folder.Remove(draft.name) // it may not have been made
 	} else if whole && stat.Links > 1 {
-		e.firstNames[stat.Inode] = file.local
+		e.firstNames[stat.Inode] = file.local()
 	}
 	return err
 }
@@ -220,10 +232,10 @@ func (e *extraction) create(file item) (whole bool, err error) {
 		if err != nil {
 			return false, err
 		}
-		return true, e.root.Symlink(target, file.local)
+		return true, file.folder.Symlink(target, file.name)
 	default:
 		mode, device := filestat.UnixMode(file.info.Mode().Type()|0o600), filestat.Device(filestat.Of(file.info))
-		return true, e.inFolder(file, func(folder int, name string) error { return unix.Mknodat(folder, name, mode, int(device)) })
+		return true, file.at(func(folder int, name string) error { return unix.Mknodat(folder, name, mode, int(device)) })
 	}
 }
 
@@ -242,7 +254,7 @@ func (e *extraction) createRegular(file item) (whole bool, err error) {
 		contents = salvaged
 	}
 
-	local, err := e.root.OpenFile(file.local, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	local, err := file.folder.OpenFile(file.name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return false, err
 	}
@@ -261,11 +273,11 @@ func (e *extraction) createRegular(file item) (whole bool, err error) {
 	}
 }
 
-// inFolder is for the system calls that [os.Root] lacks. call must not follow a symbolic link.
-func (e *extraction) inFolder(it item, call func(folder int, name string) error) error {
-	folder, err := e.root.OpenFile(path.Dir(it.local), unix.O_PATH|unix.O_DIRECTORY, 0)
+// at is for the system calls that [os.Root] lacks. call must not follow a symbolic link.
+func (it item) at(call func(folder int, name string) error) error {
+	folder, err := it.folder.OpenFile(".", unix.O_PATH|unix.O_DIRECTORY, 0)
 	if err != nil {
 		return err
 	}
-	return errors.Join(call(int(folder.Fd()), path.Base(it.local)), folder.Close())
+	return errors.Join(call(int(folder.Fd()), it.name), folder.Close())
 }

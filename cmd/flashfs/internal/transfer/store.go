@@ -156,7 +156,6 @@ func (s *storage) replace(dir *volume.Node, name string, source Source) error {
 		return err
 	}
 	if err := s.create(dir, draft, source); err != nil {
-		_ = dir.Unlink(draft) // it may not have been made
 		return err
 	}
 	return dir.Rename(draft, dir, name, volume.Replace)
@@ -180,7 +179,9 @@ func (s *storage) create(dir *volume.Node, name string, source Source) error {
 	}
 	node, err := dir.Make(name, spec)
 	if err == nil && spec.Mode.IsRegular() {
-		err = s.fill(node, source)
+		if err = s.fill(node, source); err != nil {
+			_ = dir.Unlink(name) // half a file must not pass for a whole one; err says why
+		}
 	}
 	if err != nil || source.piped != nil {
 		return err
