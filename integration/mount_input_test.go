@@ -31,6 +31,7 @@ func TestBadInputToMountGetsOneLineAndChangesNothing(t *testing.T) {
 		{"--create SST26VF016B nowhere/new.img new", "nowhere"},
 		{"--create SST26VF016B new/new.img new", "would hide it"},
 		{"--create SST26VF016B new.img mnt", "is busy"},
+		{"--create SST26VF016B good.img new --offset 1028K --size 32K", "belongs to the volume"},
 		{"good.img free --offset 64K", "volume"},
 		{"chip.img free", "in use"},
 		{"chip.img free --read-only", "in use"},

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -100,24 +102,45 @@ func (f *formatting) prepare(t *target.Target, store transfer.StoreOptions) (vol
 	if err := checkWindow(t); err != nil {
 		return options, err
 	}
-	blank := t.Created
-	if !blank {
-		if blank, err = isBlank(t); err != nil {
-			return options, err
-		}
-	}
-	if !blank && !f.force {
-		return options, fmt.Errorf("%s is not blank in %v; --force formats it all the same, and loses what is there", t.Name, t.Window)
+	err = checkUnused(t)
+	_, used := errors.AsType[usedError](err)
+	switch {
+	case used && !f.force:
+		return options, fmt.Errorf("%w; --force formats it all the same, and loses what is there", err)
+	case !used && err != nil:
+		return options, err
 	}
 	if store.Owner != nil {
 		options.Owner = *store.Owner
 	}
 	// The serial tells a volume from the remains of older ones, so only where there are none may it
 	// be the same every time.
-	if options.Serial = rand.Uint32() | 1; blank && !store.NoLaterThan.IsZero() {
+	if options.Serial = rand.Uint32() | 1; !used && !store.NoLaterThan.IsZero() {
 		options.Serial = uint32(store.NoLaterThan.Unix()+t.Window.Start)<<1 | 1
 	}
 	return options, t.Unlock(t.Window)
+}
+
+// A usedError says what formatting a window would destroy.
+type usedError string
+
+func (e usedError) Error() string { return string(e) }
+
+// checkUnused fails unless the target's window is blank, and not the free space of a volume.
+func checkUnused(t *target.Target) error {
+	if t.Created {
+		return nil
+	}
+	if blank, err := isBlank(t); !blank {
+		return cmp.Or[error](err, usedError(fmt.Sprintf("%s is not blank in %v", t.Name, t.Window)))
+	}
+	volumes, err := ftl.Locate(t.Device, t.Device.Geometry().Whole())
+	for _, found := range volumes {
+		if found.Window.Overlaps(t.Window) {
+			return usedError(fmt.Sprintf("%v of %s belongs to the volume at %v", t.Window, t.Name, found.Window))
+		}
+	}
+	return err
 }
 
 // checkWindow says why the target's window cannot take a volume.

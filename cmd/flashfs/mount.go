@@ -8,16 +8,12 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/daemon"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/fusefs"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
-	"github.com/flashfs/flashfs/ftl"
-	"github.com/flashfs/flashfs/ftl/volume"
-	"github.com/flashfs/flashfs/layout/dump/tree"
 )
 
 // A mounting is one run of the mount command.
@@ -154,110 +150,4 @@ func liesIn(file, dir string) bool {
 	}
 	folder := resolved(filepath.Dir(file))
 	return target.IsFile(file) && folder != "" && within(folder, resolved(dir))
-}
-
-func (m *mounting) mountTarget() (err error) {
-	if m.options.ReadOnly {
-		return m.mountToRead()
-	}
-	if m.flags, err = resolvePartition(m.cmd, m.name, m.flags); err != nil {
-		return err
-	}
-	t, err := m.connect()
-	if err != nil {
-		return nameForeign(m.cmd, m.name, m.flags, err)
-	}
-	v, err := m.open(t)
-	if err != nil {
-		return nameForeign(m.cmd, m.name, m.flags, t.Abandon(err))
-	}
-	return m.serveVolume(t, v)
-}
-
-// mountToRead mounts any file system that can be read.
-func (m *mounting) mountToRead() error {
-	source, err := openToRead(m.cmd, m.name, m.flags)
-	if err != nil {
-		return err
-	}
-	if t := source.target; t != nil {
-		v, err := openVolume(t, volume.Options{ReadOnly: true, Logger: m.options.Logger})
-		if err != nil {
-			return t.Abandon(err)
-		}
-		return m.serveVolume(t, v)
-	}
-	files := source.region.FS
-	tellRemarks(m.cmd, damageAround(files, "."))
-	server, err := fusefs.MountFS(files, source.region.Size(), m.dir, m.options)
-	if err != nil {
-		return err
-	}
-	return m.life.serve(server, answerWith(m.options.Source, source.scan.Size, source.scan.part, source.region))
-}
-
-func (m *mounting) serveVolume(t *target.Target, v *volume.Volume) error {
-	m.warn(t, v)
-	server, err := fusefs.MountVolume(v, t.Guard, m.dir, m.options)
-	if err == nil {
-		err = m.life.serve(server, answerAbout(m.options.Source, t, v))
-	}
-	if err = closeVolume(v, err); !m.life.usable {
-		return t.Abandon(err)
-	}
-	// An image that has been in use stays, however its mount ended.
-	return cmp.Or(err, v.Exclusive(t.Close))
-}
-
-func (m *mounting) connect() (*target.Target, error) {
-	mode := target.ReadWrite
-	if m.options.ReadOnly {
-		mode = target.ReadOnly
-	} else if _, err := os.Stat(m.name); m.create != "" && errors.Is(err, fs.ErrNotExist) && target.IsFile(m.name) {
-		mode = target.Create
-	}
-	t, err := target.Connect(m.name, m.flags, mode)
-	switch {
-	case errors.Is(err, fs.ErrNotExist) && m.create == "" && target.IsFile(m.name) && !m.options.ReadOnly:
-		return nil, fmt.Errorf("%w; --create PART makes a new image", err)
-	case mode == target.ReadWrite && target.IsFile(m.name) && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS)):
-		m.options.ReadOnly = true
-		if t, err = m.connect(); err == nil {
-			notef(m.cmd, "warning: %s cannot be written, and is mounted read-only", m.name)
-		}
-	}
-	return t, err
-}
-
-func (m *mounting) open(t *target.Target) (*volume.Volume, error) {
-	options := volume.Options{ReadOnly: m.options.ReadOnly, Logger: m.options.Logger, Owner: currentOwner()}
-	err := error(ftl.ErrNoVolume)
-	if !t.Created {
-		if err = unlockVolume(t, m.flags); err == nil {
-			return openVolume(t, options)
-		}
-	}
-	if m.create == "" || m.options.ReadOnly || !errors.Is(err, ftl.ErrNoVolume) {
-		return nil, err
-	}
-	if blank, blankErr := isBlank(t); !blank {
-		return nil, cmp.Or(blankErr, err)
-	}
-	if err := checkWindow(t); err != nil {
-		return nil, err
-	}
-	if err := t.Unlock(t.Window); err != nil {
-		return nil, err
-	}
-	return formatVolume(t, options)
-}
-
-func (m *mounting) warn(t *target.Target, v *volume.Volume) {
-	tellWarnings(m.cmd, t)
-	if v.ReadOnly() && !m.options.ReadOnly {
-		notef(m.cmd, "warning: %s can take no more writes, and is mounted read-only", m.name)
-	}
-	if len(tree.DamageOf(v)) > 0 {
-		notef(m.cmd, "warning: %s is damaged, and files may be missing or out of date; run 'flashfs check' on it", m.name)
-	}
 }

@@ -4,8 +4,10 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"testing/fstest"
@@ -166,6 +168,20 @@ func newVolume(t *testing.T) *volume.Volume {
 	must(t, err)
 	t.Cleanup(func() { must(t, v.Close()) })
 	return v
+}
+
+func TestTheDeepestTreeIsExtracted(t *testing.T) {
+	v, out := newVolume(t), t.TempDir()
+	deepest := strings.Repeat("dir/", volume.MaxDepth-1) + "file"
+	must(t, v.MkdirAll(path.Dir(deepest), 0o755), v.WriteFile(deepest, []byte("deep"), 0o644))
+	lost, _ := extract(t, v, out, ExtractOptions{})
+	checkNames(t, "lost", lost)
+	root, err := os.OpenRoot(out)
+	must(t, err)
+	got, err := root.ReadFile(deepest)
+	if must(t, err, root.Close()); string(got) != "deep" {
+		t.Errorf("got %q", got)
+	}
 }
 
 // Reading the holes would take many minutes.
