@@ -110,10 +110,10 @@ func (t *Table) parseReads(basic dwords) {
 		if !read.offered || opcode == 0x00 || opcode == 0xFF {
 			continue
 		}
-		// Tables divide the clocks between mode and dummy in odd ways; only the sum is sure.
-		modeClocks := read.field.bits(7, 5)
-		transfer := parts.Transfer{Opcode: opcode, Lanes: read.lanes, DummyCycles: modeClocks + read.field.bits(4, 0)}
-		if byteClocks := 8 / read.lanes.Address; modeClocks > 0 && transfer.DummyCycles >= byteClocks {
+		// Tables divide the clocks between mode and dummy in odd ways; only the sum is sure. Some count
+		// a mode byte as dummy clocks, and left to float it could start a continuous read.
+		transfer := parts.Transfer{Opcode: opcode, Lanes: read.lanes, DummyCycles: read.field.bits(7, 5) + read.field.bits(4, 0)}
+		if byteClocks := 8 / read.lanes.Address; read.lanes.Address > 1 && transfer.DummyCycles >= byteClocks {
 			transfer.HasMode = true
 			transfer.DummyCycles -= byteClocks
 		}
@@ -137,10 +137,10 @@ func (t *Table) parseProgram(basic dwords) {
 }
 
 func (t *Table) parseAddressing(basic dwords) {
-	const threeOrFour, fourOnly = 1, 2
+	const threeOnly, threeOrFour, fourOnly = 0, 1, 2
 	width := basic[0].bits(18, 17)
 	ways, told := basic.at(16)
-	if width == fourOnly || told && ways.bit(30) {
+	if width == fourOnly || width != threeOnly && told && ways.bit(30) {
 		t.Addressing = parts.FourByteOnly
 		return
 	}

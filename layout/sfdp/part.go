@@ -17,19 +17,14 @@ const threeByteReach = 16 * layout.MiB
 // An SST26 that is not in the catalogue is recognised as one, for it powers up locked. Any other
 // chip is of the generic family.
 func (t *Table) Part(id parts.ID, size int64) (parts.Part, error) {
-	part, err := parts.Plain(size)
+	plain, err := t.PartForReading(id, size)
 	if err != nil {
 		return parts.Part{}, err
 	}
 	if t.isSST26(id) && size == t.Size {
 		return parts.UnlistedSST26(id, size), nil
 	}
-	plain := part
-	part.Name, part.ID, part.Features = "unknown-"+id.String(), id, parts.SFDP
-	part.Reads, part.Programs = slices.Clone(t.Reads), slices.Clone(t.Programs)
-	part.Reads[0].MaxClockHz = plain.Reads[0].MaxClockHz
-	part.QuadEnable = t.QuadEnable
-	part.Addressing = t.addressing(size, plain.Addressing)
+	part := plain
 
 	// A time-out that comes too soon loses data, so a table may lengthen the maximum times but not
 	// shorten them.
@@ -58,6 +53,22 @@ func (t *Table) Part(id parts.ID, size int64) (parts.Part, error) {
 	return part, nil
 }
 
+// PartForReading is for a chip that [Table.Part] refuses. Its sectors, erases and times are those of
+// a plain chip and not its own, so it must not be written.
+func (t *Table) PartForReading(id parts.ID, size int64) (parts.Part, error) {
+	part, err := parts.Plain(size)
+	if err != nil {
+		return parts.Part{}, err
+	}
+	plainReadLimit := part.Reads[0].MaxClockHz
+	part.Name, part.ID, part.Features = "unknown-"+id.String(), id, parts.SFDP
+	part.Reads, part.Programs = slices.Clone(t.Reads), slices.Clone(t.Programs)
+	part.Reads[0].MaxClockHz = plainReadLimit
+	part.QuadEnable = t.QuadEnable
+	part.Addressing = t.addressing(size, part.Addressing)
+	return part, nil
+}
+
 func (t *Table) isSST26(id parts.ID) bool {
 	const smallest = 512 * layout.KiB
 	if id>>8 != 0xBF26 || t.Size%smallest != 0 || t.Size > threeByteReach {
@@ -73,6 +84,8 @@ func (t *Table) addressing(size int64, usual parts.Addressing) parts.Addressing 
 	switch {
 	case t.Addressing.Has(parts.FourByteOnly):
 		return parts.FourByteOnly
+	case t.Size > threeByteReach && t.Addressing.Has(parts.FourByteOpcodes):
+		return t.Addressing // however little is used, for these work in whatever mode the chip was left
 	case size <= threeByteReach:
 		return 0
 	case t.Addressing == 0:

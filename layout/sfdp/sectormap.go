@@ -8,16 +8,65 @@ import (
 	"github.com/flashfs/flashfs/layout"
 )
 
-// parseSectorMap reads a map with one configuration. Choosing among several takes commands that are
-// each maker's own, and a wrong guess would erase the wrong bytes.
+// A Query is a command that reads one byte of a chip's configuration, on one lane.
+type Query struct {
+	Opcode       byte
+	Address      uint32
+	AddressBytes int
+	DummyCycles  int
+}
+
+// Configure chooses the sector map of a chip that has several, by the queries that its table lists.
+// It returns only the errors of ask: where no map can be chosen, [Table.Part] says why.
+func (t *Table) Configure(ask func(Query) (byte, error)) error {
+	const variableAddress, variableDummies = 3, 15
+	table, configuration := t.sectorMap, 0
+	if len(table) == 0 || isMap(table[0]) {
+		return nil
+	}
+	for ; len(table) >= 2 && !isMap(table[0]); table = table[2:] {
+		d := table[0]
+		// A wrong guess here would choose another map, and so erase the wrong bytes.
+		if d.bits(23, 22) == variableAddress || d.bits(19, 16) == variableDummies {
+			t.mapErr = errors.New("its sector map depends on a setting, and the table does not say how to read that")
+			return nil
+		}
+		query := Query{Opcode: byte(d.bits(15, 8)), AddressBytes: [...]int{0, 3, 4}[d.bits(23, 22)], DummyCycles: d.bits(19, 16)}
+		if query.AddressBytes > 0 {
+			query.Address = uint32(table[1])
+		}
+		answer, err := ask(query)
+		if err != nil {
+			return err
+		}
+		configuration <<= 1
+		if int(answer)&d.bits(31, 24) != 0 {
+			configuration |= 1
+		}
+	}
+	for ; len(table) > 0 && isMap(table[0]); table = table[min(len(table), 1+regionCount(table[0])):] {
+		if table[0].bits(15, 8) == configuration {
+			t.Regions, t.mapErr = t.parseSectorMap(table)
+			return nil
+		}
+	}
+	t.mapErr = fmt.Errorf("it has no sector map for configuration %d, which the chip is in", configuration)
+	return nil
+}
+
+func isMap(descriptor dword) bool { return descriptor.bit(1) }
+
+func regionCount(descriptor dword) int { return descriptor.bits(23, 16) + 1 }
+
+// parseSectorMap reads the map with which table begins.
 func (t *Table) parseSectorMap(table dwords) ([]layout.Region, error) {
 	if len(table) == 0 {
 		return nil, errors.New("its sector map is missing")
 	}
-	if isMap := table[0].bit(1); !isMap {
+	if !isMap(table[0]) {
 		return nil, errors.New("its sector map depends on how the chip is configured")
 	}
-	count := table[0].bits(23, 16) + 1
+	count := regionCount(table[0])
 	if len(table) <= count {
 		return nil, errors.New("its sector map is cut short")
 	}

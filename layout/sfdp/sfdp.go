@@ -52,6 +52,7 @@ type Table struct {
 
 	byteWrites bool           // the write buffer is under 64 bytes
 	eraseTypes [4]parts.Erase // by the numbers that other tables use; Size is 0 if unused
+	sectorMap  dwords         // with its queries, and the maps of all configurations
 	mapErr     error          // why there is a sector map but no Regions
 }
 
@@ -135,7 +136,8 @@ func Parse(data []byte) (*Table, error) {
 	t.sortErases()
 	for _, parameter := range t.Parameters {
 		if parameter.ID == sectorMapID {
-			t.Regions, t.mapErr = t.parseSectorMap(t.find(data, sectorMapID))
+			t.sectorMap = t.find(data, sectorMapID)
+			t.Regions, t.mapErr = t.parseSectorMap(t.sectorMap)
 			break
 		}
 	}

@@ -128,6 +128,56 @@ func TestLargeChipsGetTheirOwnWayToFourByteAddresses(t *testing.T) {
 	}
 }
 
+// The values are decoded by JESD216 from dwords 1, 3, 4 and 15 of each table, without the parser.
+func TestReadsOfOtherChipsAreThoseInTheirTablesBytes(t *testing.T) {
+	const usual = "3b 1-1-2 8, bb 1-2-2 mode+0, 6b 1-1-4 8, eb 1-4-4 mode+4, "
+	for name, want := range map[string]struct {
+		reads string
+		quad  parts.QuadEnable
+	}{
+		"bh25q128as":  {usual, parts.QuadUnknown},
+		"gd25lb512me": {"6b 1-1-4 8, eb 1-4-4 mode+4, ", parts.QuadUnknown},
+		"gd25lq255e":  {usual, parts.QuadUnknown},
+		"is25wp256":   {usual, parts.QuadStatus1Bit6},
+		"mt35xu01g":   {"", parts.QuadUnknown},
+		"mx25l12835f": {usual, parts.QuadUnknown},
+		"mx25l3233f":  {usual, parts.QuadUnknown},
+		"mx66l1g45g":  {usual, parts.QuadStatus1Bit6},
+		"n25q256a":    {"3b 1-1-2 8, bb 1-2-2 mode+4, 6b 1-1-4 8, eb 1-4-4 mode+8, ", parts.QuadUnknown},
+		"sst26vf032b": {usual, parts.QuadStatus2Bit1},
+		"sst26vf064b": {usual, parts.QuadStatus2Bit1},
+		"w25q64pw":    {usual, parts.QuadStatus2Bit1By31},
+	} {
+		table, got := sharedTable(t, "others/"+name), ""
+		for _, read := range table.Reads[2:] {
+			got += fmt.Sprintf("%02x %v %s%d, ", read.Opcode, read.Lanes, map[bool]string{true: "mode+"}[read.HasMode], read.DummyCycles)
+		}
+		if got != want.reads || table.QuadEnable != want.quad {
+			t.Errorf("%s: reads %q and quad enable %d, want %+v", name, got, table.QuadEnable, want)
+		}
+	}
+}
+
+func TestAModeByteThatATableCountsAsDummyClocksIsDriven(t *testing.T) {
+	// The VEN25QE32A's table gives BBh no mode clocks, and its text has M5-4 start a continuous read.
+	if read := sharedTable(t, "VEN25QE32A").Reads[3]; read.Opcode != 0xBB || !read.HasMode || read.DummyCycles != 0 {
+		t.Errorf("got %+v", read)
+	}
+}
+
+func TestASmallChipWithThreeByteAddressesIsNeverGivenFour(t *testing.T) {
+	if part, err := partFrom(build(map[int]uint32{16: 0xFFFF10E8})); err != nil || part.Addressing != 0 {
+		t.Errorf("with the ways to 4-byte addresses left blank: addressing %b, %v", part.Addressing, err)
+	}
+}
+
+func TestTheStartOfALargeChipIsReachedInWhateverModeItWasLeft(t *testing.T) {
+	part, err := sharedTable(t, "others/is25wp256").Part(0x9D7019, 16*layout.MiB)
+	if err != nil || !part.Addressing.Has(parts.FourByteOpcodes) {
+		t.Errorf("addressing %b, %v", part.Addressing, err)
+	}
+}
+
 func TestTimesAreThoseThatTheDataSheetReadsFromItsTable(t *testing.T) {
 	table := sharedTable(t, "SST26VF016B")
 	if want := (parts.Duration{Typical: 19 * time.Millisecond, Max: 38 * time.Millisecond}); table.Erases[0].Time != want {
@@ -161,6 +211,9 @@ func partFrom(data []byte) (parts.Part, error) {
 	if err != nil {
 		return parts.Part{}, err
 	}
+	if err := table.Configure(func(sfdp.Query) (byte, error) { return 0xFF, nil }); err != nil {
+		return parts.Part{}, err
+	}
 	return table.Part(0x123456, table.Size)
 }
 
@@ -171,7 +224,7 @@ func TestTablesThatCouldLoseDataAreRefused(t *testing.T) {
 		"a blank size":              build(map[int]uint32{2: 0xFFFFFFFF}),
 		"no erase":                  build(map[int]uint32{1: 0xFFF1FFE7, 8: 0, 9: 0}),
 		"D8h twice, and no map":     build(map[int]uint32{8: 0xD80D200C}),
-		"a map that needs a probe":  build(nil, 0xFF0065FC, 0, 0xFF0000FF, 0x003FFFF7),
+		"no map for the setting":    build(nil, 0xFF0065FC, 0, 0xFF0000FF, 0x003FFFF7),
 		"a map of half the chip":    build(nil, 0xFF0000FF, 0x001FFFF7),
 		"a map without its regions": build(nil, 0xFF0300FF, 0x003FFFF7),
 		"a region with no erase":    build(nil, 0xFF0000FF, 0x003FFFF0),
@@ -200,6 +253,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(build(nil))
 	f.Add(build(map[int]uint32{2: 0x0FFFFFFF, 10: 0x00C94A23, 11: 0x80, 15: 0x00200000, 16: 0x21004000}))
 	f.Add(build(nil, 0xFF0100FF, 0x0000FFF1, 0x003EFFF7))
+	f.Add(build(nil, 0x803005FD, 0, 0xFF0000FE, 0x003FFFF5, 0xFF0001FF, 0x003FFFF4))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if read, err := sfdp.Read(bytes.NewReader(data)); err == nil && len(read) > sfdp.MaxSize {
 			t.Fatalf("read %d bytes", len(read))
