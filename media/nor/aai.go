@@ -3,6 +3,7 @@ package nor
 import "github.com/flashfs/flashfs/media"
 
 const (
+	opStatusOnSO  = 0x80 // DBSY
 	opProgramWord = 0xAD
 	statusAAI     = 1 << 6
 )
@@ -24,8 +25,14 @@ func (c *Chip) programWords(address int64, p []byte) error {
 			return err
 		}
 		// The chip leaves the mode by itself at a locked block, or never enters it there.
-		if len(p) < 4 || c.status[0]&statusAAI == 0 {
+		stopped := c.status[0]&statusAAI == 0
+		if stopped || len(p) < 4 {
 			if err := c.leaveAAI(); err != nil {
+				return err
+			}
+		}
+		if stopped {
+			if err := c.checkPower(); err != nil {
 				return err
 			}
 		}

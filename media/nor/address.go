@@ -1,9 +1,7 @@
 package nor
 
 import (
-	"bytes"
-	"fmt"
-
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/media"
 )
@@ -11,51 +9,34 @@ import (
 const (
 	opEnterFourByte = 0xB7
 	opLeaveFourByte = 0xE9
+	threeByteReach  = 16 * layout.MiB
 )
 
 // chooseAddressing prefers commands that take four address bytes to a mode in which all do: a host
 // that restarts finds the mode still on, and cannot boot.
-func (c *Chip) chooseAddressing() error {
-	switch ways := c.part.Addressing; {
+func (c *Chip) chooseAddressing(claimedSize int64) error {
+	ways := c.part.Addressing
+	switch {
+	case ways == 0 && claimedSize > threeByteReach:
+		// Only the start of a large chip is used, and it may have been left in the mode.
+		return c.send(c.modeSwitch(opLeaveFourByte)...)
 	case ways == 0:
 		return nil
-	case ways.Has(parts.FourByteOpcodes | parts.FourByteOnly):
-		c.addressBytes = 4
-		return nil
-	default:
-		return c.enterFourByteMode()
+	case !ways.Has(parts.FourByteOpcodes | parts.FourByteOnly):
+		// A dip of the supply ends the mode unseen, and a program would then land at a 256th of its
+		// address. So the mode is entered again before each command.
+		c.prelude = c.modeSwitch(opEnterFourByte)
+		c.undo = append(c.undo, func() error { return c.send(c.modeSwitch(opLeaveFourByte)...) })
 	}
+	c.addressBytes, c.widthInDoubt = 4, !c.twinOpcodes
+	// Some chips keep the top byte of the last address, and use it for the host's 3-byte addresses.
+	c.undo = append(c.undo, func() error { return c.readArray(0, make([]byte, 1)) })
+	return c.checkWidth(layout.Span(0, c.part.Geometry.PageSize))
 }
 
-// enterFourByteMode reads the same bytes in both modes, for a chip that ignored the change would
-// take every address for another.
-func (c *Chip) enterFourByteMode() error {
-	const sampleSize = 256
-	before, after := make([]byte, sampleSize), make([]byte, sampleSize)
-	if err := c.switchMode(opLeaveFourByte); err != nil {
-		return err
-	}
-	if err := c.Read(0, before); err != nil {
-		return err
-	}
-	c.undo = append(c.undo, func() error { return c.switchMode(opLeaveFourByte) })
-	if err := c.switchMode(opEnterFourByte); err != nil {
-		return err
-	}
-	c.addressBytes = 4
-	if err := c.Read(0, after); err != nil {
-		return err
-	}
-	if !bytes.Equal(before, after) {
-		return fmt.Errorf("%w with ID %v: it does not switch to 4-byte addresses; --part 16MiB reaches its first 16 MiB",
-			ErrUnknownChip, c.part.ID)
-	}
-	return nil
-}
-
-func (c *Chip) switchMode(opcode byte) error {
+func (c *Chip) modeSwitch(opcode byte) []media.Command {
 	if c.part.Addressing.Has(parts.FourByteMode) {
-		return c.send(media.Command{Opcode: opcode})
+		return []media.Command{{Opcode: opcode}}
 	}
-	return c.send(media.Command{Opcode: opWriteEnable}, media.Command{Opcode: opcode}, media.Command{Opcode: opWriteDisable})
+	return []media.Command{{Opcode: opWriteEnable}, {Opcode: opcode}, {Opcode: opWriteDisable}}
 }

@@ -14,7 +14,18 @@ func (c *Chip) Read(address int64, p []byte) error {
 	if err := c.checkRange(address, p); err != nil {
 		return err
 	}
-	if err := c.receive(c.transfer(&c.read, address), p); err != nil {
+	if err := c.readArray(address, p); err != nil || !c.widthInDoubt || uniform(p) {
+		return err
+	}
+	return c.checkWidth(layout.Span(address, int64(len(p))))
+}
+
+func (c *Chip) readArray(address int64, p []byte) error {
+	err := c.receive(c.transfer(&c.read, address), p)
+	if err == nil && c.read.Lanes.Data == 4 && !c.inSQI {
+		err = c.checkPower() // a chip that has forgotten its quad enable reads as blank
+	}
+	if err != nil {
 		return fmt.Errorf("reading %v: %w", layout.Span(address, int64(len(p))), err)
 	}
 	return nil
@@ -23,10 +34,14 @@ func (c *Chip) Read(address int64, p []byte) error {
 // Program writes p from address on, sending each of its bytes once and no others. It does not read
 // back, and a locked block ignores it in silence.
 func (c *Chip) Program(address int64, p []byte) error {
-	if c.readOnly {
-		return ErrReadOnly
+	if err := c.checkWritable(); err != nil {
+		return err
 	}
-	err := c.checkRange(address, p)
+	if err := c.checkRange(address, p); err != nil {
+		return err
+	}
+	r := layout.Span(address, int64(len(p)))
+	err := c.checkAddresses(r)
 	if err != nil {
 		return err
 	}
@@ -36,9 +51,16 @@ func (c *Chip) Program(address int64, p []byte) error {
 		err = c.programPages(c.transfer(&c.program, address), p)
 	}
 	if err != nil {
-		return fmt.Errorf("programming %v: %w", layout.Span(address, int64(len(p))), err)
+		return fmt.Errorf("programming %v: %w", r, err)
 	}
-	return nil
+	return c.checkAddresses(r)
+}
+
+func (c *Chip) checkWritable() error {
+	if c.readOnly {
+		return ErrReadOnly
+	}
+	return c.lost
 }
 
 // programPages writes p by repeating command from its address on, never across the end of a page.
@@ -60,11 +82,14 @@ func (c *Chip) programPages(command media.Command, p []byte) error {
 
 // Erase sets r, which must be made of whole sectors, to 0xFF with the fewest commands.
 func (c *Chip) Erase(r layout.Range) error {
-	if c.readOnly {
-		return ErrReadOnly
+	if err := c.checkWritable(); err != nil {
+		return err
 	}
 	plan, err := c.part.Geometry.PlanErase(r)
 	if err != nil {
+		return err
+	}
+	if err := c.checkAddresses(r); err != nil {
 		return err
 	}
 	if r == c.part.Geometry.Whole() {
@@ -78,11 +103,19 @@ func (c *Chip) Erase(r layout.Range) error {
 		if c.twinOpcodes {
 			command.Opcode = erase.Opcode4
 		}
-		if err := c.write(command, erase.Time); err != nil {
+		if err := c.erase(command, erase.Time); err != nil {
 			return fmt.Errorf("erasing %v: %w", unit, err)
 		}
 	}
 	return nil
+}
+
+// erase checks the power afterwards, for an erase that was cut can leave what reads as blank.
+func (c *Chip) erase(command media.Command, busy parts.Duration) error {
+	if err := c.write(command, busy); err != nil {
+		return err
+	}
+	return c.checkPower()
 }
 
 // eraseChip erases everything with one command, unless a lock would make the chip ignore it.
@@ -99,7 +132,7 @@ func (c *Chip) eraseChip() (done bool, err error) {
 			return false, nil
 		}
 	}
-	if err := c.write(media.Command{Opcode: c.part.ChipErase.Opcode}, c.part.ChipErase.Time); err != nil {
+	if err := c.erase(media.Command{Opcode: c.part.ChipErase.Opcode}, c.part.ChipErase.Time); err != nil {
 		return false, fmt.Errorf("erasing the chip: %w", err)
 	}
 	return true, nil

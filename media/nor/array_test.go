@@ -52,7 +52,7 @@ func TestTheFastestTransferThatBothSidesOfferIsUsed(t *testing.T) {
 		{"SST26VF016B", 1, 41, 0x0B, 0x02},
 		{"SST26VF016B", 2, 80, 0xBB, 0x02},
 		{"SST26VF016B", 2, 81, 0x3B, 0x02},
-		{"SST26VF016B", 4, 104, 0xEB, 0x32},
+		{"SST26VF016B", 4, 104, 0x0B, 0x02}, // in SQI mode
 		{"VEN25QE32A", 1, 50, 0x03, 0x02},
 		{"VEN25QE32A", 4, 66, 0xEB, 0x32},
 		{"VEN25QE32A", 4, 67, 0x6B, 0x32},
@@ -63,9 +63,47 @@ func TestTheFastestTransferThatBothSidesOfferIsUsed(t *testing.T) {
 		chip := b.unlocked()
 		b.sent = nil
 		check(t, chip.Read(0, make([]byte, 2)))
+		read := b.sent[0]
+		b.sent = nil
 		check(t, chip.Program(0, []byte{1, 2}))
-		equal(t, fmt.Sprint(test), [2]byte{b.sent[0], b.sent[2]}, [2]byte{test.read, test.program})
+		equal(t, fmt.Sprint(test), [2]byte{read, b.sent[1]}, [2]byte{test.read, test.program})
 	}
+}
+
+func TestAnSST26OnFourLanesIsInSQIModeUnlessAskedNotToBe(t *testing.T) {
+	for want, keepSPI := range map[string]bool{"0b 4-4-4, 02 4-4-4": false, "eb 1-4-4, 32 1-4-4": true} {
+		b := newBench(t, "SST26VF032BEUI", model.Options{Lanes: 4})
+		chip := b.open(nor.Options{KeepSPI: keepSPI})
+		read, program := chip.Transfers()
+		equal(t, "transfers", fmt.Sprintf("%02x %v, %02x %v", read.Opcode, read.Lanes, program.Opcode, program.Lanes), want)
+		identity, err := chip.Identity() // from the SFDP table, which SQI mode cannot read
+		check(t, err)
+		equal(t, "EUI-48", identity.EUI48.String(), "00:04:a3:12:34:56")
+		equal(t, "SQI mode", b.Registers().SQI, !keepSPI)
+		_, err = protect.Open(chip, chip.Geometry().Whole(), protect.Overwrite)
+		check(t, err)
+		b.exercise(chip, layout.Span(0, 4096))
+		check(t, chip.Close())
+		equal(t, "SQI mode or IOC after Close", b.Registers().SQI || b.Registers().Config&2 != 0, false)
+	}
+}
+
+func TestAnSST25LeftWithItsReadyPinOnIsProgrammedOverASlowBus(t *testing.T) {
+	b := newBench(t, "SST25WF020", model.Options{})
+	b.raw(0x70) // EBSY
+	b.after = func(*media.Command) error {
+		b.Wait(time.Millisecond) // every word is done before its first poll
+		return nil
+	}
+	b.exercise(b.unlocked(), layout.Span(0, 4096))
+}
+
+func TestAnIgnoredWriteLeavesTheChipWriteDisabled(t *testing.T) {
+	b := newBench(t, "VEN25QE32A", model.Options{})
+	b.rawWrite(0x01, 0x1C)
+	check(t, b.open(nor.Options{}).Program(0, []byte{0}))
+	equal(t, "status", b.Registers().Status, 0x1C)
+	b.ForgetComplaints()
 }
 
 func TestFourLanesNeverDisarmTheWriteProtectPin(t *testing.T) {
@@ -125,8 +163,8 @@ func TestErasesUseTheFewestCommands(t *testing.T) {
 
 func TestOneLockedBlockDoesNotStopAnEraseOfTheRest(t *testing.T) {
 	b := newBench(t, "SST26WF040B", model.Options{})
-	chip := b.open(nor.Options{})
 	b.rawWrite(0x42, 0, 0, 1)
+	chip := b.open(nor.Options{})
 	check(t, b.Poke(0, []byte{0}))
 	check(t, chip.Erase(chip.Geometry().Whole()))
 	equal(t, "first byte", b.Bytes()[0], 0xFF)

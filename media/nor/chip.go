@@ -6,6 +6,7 @@
 package nor
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -25,6 +26,9 @@ var (
 	ErrWrongPart = errors.New("wrong part")
 	// ErrTimeout is returned when the chip stays busy for longer than it may.
 	ErrTimeout = errors.New("the chip stays busy")
+	// ErrPowerLost is returned once the chip is seen to have been without power, or reset, since it was
+	// opened. A write may have been cut, so no more are taken.
+	ErrPowerLost = errors.New("the chip lost its power")
 	// ErrReadOnly is returned for a write to a chip that was opened read-only.
 	ErrReadOnly = errors.New("the chip is open read-only")
 )
@@ -36,6 +40,9 @@ type Options struct {
 	Part *parts.Part
 	// ReadOnly refuses programs, erases, and all else that outlasts a power cycle.
 	ReadOnly bool
+	// KeepSPI keeps an SST26 on four lanes out of SQI mode, at six more clocks a command. It is for a
+	// host that boots from the chip, and would find it still in that mode after a crash.
+	KeepSPI bool
 }
 
 // A Chip is an open chip.
@@ -45,20 +52,32 @@ type Chip struct {
 	part     parts.Part
 	family   family
 	readOnly bool
+	keepSPI  bool
 	warnings []string
 	sfdp     []byte // nil until it has been read
 
 	read, program parts.Transfer
 	addressBytes  int
-	twinOpcodes   bool           // commands go by their Opcode4
-	undo          []func() error // what Close must do, last first
+	twinOpcodes   bool // commands go by their Opcode4
+	inSQI         bool
+	prelude       []media.Command // goes before each command with an address in the array
+	undo          []func() error  // what Close must do, last first
+
+	provenSize   int64 // the chip has at least this many bytes
+	widthInDoubt bool  // nothing has shown yet that the chip takes four address bytes
+
+	witness   witness
+	unchecked bool  // something was written since the witness was asked
+	lost      error // set once the chip has lost its power
 
 	// unsettled is set from before a write is sent until a status has said that it is over.
 	unsettled bool
 	inAAI     bool
+	// canFloat is set if all ones may be this write's status. floated is set if it was, and may not.
+	canFloat, floated bool
 
 	// What the bus is handed lives here, so that no command allocates.
-	batch  [3]media.Command
+	batch  [6]media.Command
 	status [1]byte
 }
 
@@ -70,7 +89,7 @@ var (
 // Open wakes the chip on bus from whatever state it was left in, finds out what it is, and chooses
 // the fastest transfers that both offer. It writes no register that outlasts a power cycle.
 func Open(bus media.Bus, options Options) (*Chip, error) {
-	c := &Chip{bus: bus, limits: bus.Limits(), readOnly: options.ReadOnly, addressBytes: 3}
+	c := &Chip{bus: bus, limits: bus.Limits(), readOnly: options.ReadOnly, keepSPI: options.KeepSPI, addressBytes: 3}
 	if err := c.open(options.Part); err != nil {
 		_ = c.Close() // the first failure is the one to report
 		return nil, err
@@ -86,7 +105,7 @@ func (c *Chip) open(named *parts.Part) error {
 	if err != nil {
 		return err
 	}
-	proven, err := c.identify(id, named)
+	claimedSize, err := c.identify(id, named)
 	if err != nil {
 		return err
 	}
@@ -94,10 +113,18 @@ func (c *Chip) open(named *parts.Part) error {
 	if err := c.resume(); err != nil {
 		return err
 	}
+	for _, command := range c.family.setUp {
+		if err := c.send(command); err != nil {
+			return err
+		}
+	}
+	if err := c.watchPower(); err != nil {
+		return err
+	}
 	if err := c.chooseTransfers(); err != nil {
 		return err
 	}
-	if err := c.chooseAddressing(); err != nil {
+	if err := c.chooseAddressing(claimedSize); err != nil {
 		return err
 	}
 	if c.part.Family == parts.Generic && !c.readOnly {
@@ -105,19 +132,18 @@ func (c *Chip) open(named *parts.Part) error {
 			return err
 		}
 	}
-	return c.checkNoWrap(proven)
+	return c.sampleSize()
 }
 
 // Close takes the chip out of the modes that Open put it in. The bus stays open.
 func (c *Chip) Close() error {
 	undo := c.undo
 	c.undo = nil
+	var first error
 	for _, step := range slices.Backward(undo) {
-		if err := step(); err != nil {
-			return err
-		}
+		first = cmp.Or(first, step())
 	}
-	return nil
+	return first
 }
 
 // Part returns the chip's row in the catalogue, or one made from its SFDP table or its given size.
@@ -130,10 +156,16 @@ func (c *Chip) Warnings() []string { return c.warnings }
 // Geometry returns the shape of the array.
 func (c *Chip) Geometry() layout.Geometry { return c.part.Geometry }
 
-// Sync returns once the chip is idle, and what it holds is durable.
+// Sync returns once the chip is idle, and what it holds is durable. It fails if the chip is seen to
+// have lost its power since a write.
 func (c *Chip) Sync() error {
 	if err := c.settle(); err != nil {
 		return err
+	}
+	if c.unchecked {
+		if err := c.checkPower(); err != nil {
+			return err
+		}
 	}
 	return c.bus.Sync()
 }

@@ -34,27 +34,35 @@ func (c *Chip) send(commands ...media.Command) error {
 	if err := c.settle(); err != nil {
 		return err
 	}
-	return c.bus.Do(commands...)
+	return c.do(commands...)
 }
 
-// receive fills p by repeating command, in pieces that the bus can take, from its address on.
+// receive fills p by repeating command, in pieces that the bus can take, from its address on. The ID
+// is read along with the last piece, to show that a chip was there to answer.
 func (c *Chip) receive(command media.Command, p []byte) error {
-	if err := c.settle(); err != nil {
+	if err := c.settle(); err != nil || len(p) == 0 {
 		return err
 	}
 	for len(p) > 0 {
-		count := len(p)
+		// A chip that is a stack of dies wraps a read at the end of each.
+		count := min(len(p), int(threeByteReach-command.Address%threeByteReach))
 		if c.limits.MaxRead > 0 {
 			count = min(count, c.limits.MaxRead)
 		}
 		command.In, p = p[:count], p[count:]
-		c.batch[0] = command
-		if err := c.bus.Do(c.batch[:1]...); err != nil {
+		batch := append(append(c.batch[:0], c.prelude...), command)
+		if len(p) == 0 && c.witness.commands != nil {
+			batch = append(batch, c.witness.commands[0])
+		}
+		if err := c.do(batch...); err != nil {
 			return err
 		}
 		command.Address += uint32(count)
 	}
-	return nil
+	if c.witness.commands == nil {
+		return nil // the chip is still being identified
+	}
+	return c.checkID()
 }
 
 // register reads a register of size bytes, which has no address and so cannot be read in pieces.
@@ -70,7 +78,26 @@ func (c *Chip) registerByte(opcode byte) (byte, error) {
 
 // write runs a command that needs the write enable, and waits for its end.
 func (c *Chip) write(command media.Command, busy parts.Duration) error {
-	return c.writeAfter(opWriteEnable, command, busy)
+	if c.lost != nil {
+		return c.lost
+	}
+	if err := c.writeAfter(opWriteEnable, command, busy); err != nil || c.status[0]&statusEnabled == 0 {
+		return err
+	}
+	// A chip that is still write-enabled has probably ignored the command.
+	if err := c.dropEnable(); err != nil {
+		return err
+	}
+	return c.checkPower()
+}
+
+// dropEnable clears the write enable latch, if the last poll showed it.
+func (c *Chip) dropEnable() error {
+	if c.status[0]&statusEnabled == 0 {
+		return nil
+	}
+	c.batch[0] = media.Command{Opcode: opWriteDisable}
+	return c.do(c.batch[:1]...)
 }
 
 // writeAfter sends the enabling opcode, the command and the first poll together, so that a remote
@@ -79,37 +106,48 @@ func (c *Chip) writeAfter(enable byte, command media.Command, busy parts.Duratio
 	if err := c.settle(); err != nil {
 		return err
 	}
-	c.batch[0] = media.Command{Opcode: enable}
-	c.batch[1] = command
-	return c.start(c.batch[:], busy)
+	batch := append(c.batch[:0], c.prelude...)
+	return c.start(append(batch, media.Command{Opcode: enable}, command, media.Command{}), busy)
 }
 
 // start runs commands, of which it makes the last a poll, and waits until the chip is idle.
 func (c *Chip) start(commands []media.Command, busy parts.Duration) error {
 	commands[len(commands)-1] = media.Command{Opcode: opReadStatus, In: c.status[:]}
-	c.unsettled = true
-	if err := c.bus.Do(commands...); err != nil {
+	c.unsettled, c.unchecked = true, true
+	c.canFloat, c.floated = c.status[0]|statusBusy|statusEnabled == floating, false
+	if err := c.do(commands...); err != nil {
 		return err
 	}
-	return c.await(busy)
+	if err := c.await(busy); err != nil {
+		return err
+	}
+	if c.floated {
+		return c.losePower("it stopped answering during a write")
+	}
+	return nil
 }
 
-// writeRegister is for writes that the chip may ignore, which leaves it write-enabled.
 func (c *Chip) writeRegister(enable, opcode byte, value ...byte) error {
-	err := c.writeAfter(enable, media.Command{Opcode: opcode, Out: value}, c.part.Timing.WriteStatus)
-	if err == nil && c.status[0]&statusEnabled != 0 {
-		err = c.send(media.Command{Opcode: opWriteDisable})
-	}
-	return err
+	return c.changeRegister(enable, media.Command{Opcode: opcode, Out: value}, c.part.Timing.WriteStatus)
 }
 
 // poll reads the status into c.status. It is the one command that a busy chip takes.
 func (c *Chip) poll() error {
 	c.batch[0] = media.Command{Opcode: opReadStatus, In: c.status[:]}
-	return c.bus.Do(c.batch[:1]...)
+	return c.do(c.batch[:1]...)
 }
 
 func (c *Chip) busy() bool { return c.status[0]&statusBusy != 0 }
+
+// floats reports whether the last poll found nothing driving the data line.
+func (c *Chip) floats() bool { return c.status[0] == floating && !c.canFloat }
+
+// pollAfter notes what the last poll showed, and makes another after a pause.
+func (c *Chip) pollAfter(pause time.Duration) error {
+	c.floated = c.floated || c.floats()
+	c.bus.Wait(pause)
+	return c.poll()
+}
 
 // await polls until the chip is idle, given a status that has just been read. A program gets its
 // typical time first, so that one more poll is usually the last.
@@ -117,8 +155,7 @@ func (c *Chip) await(busy parts.Duration) error {
 	const longestFirstWait = 1100 * time.Microsecond
 	waited := min(busy.Typical, longestFirstWait)
 	if c.busy() {
-		c.bus.Wait(waited)
-		if err := c.poll(); err != nil {
+		if err := c.pollAfter(waited); err != nil {
 			return err
 		}
 	}
@@ -140,7 +177,7 @@ func (c *Chip) backOff(busy parts.Duration, waited time.Duration) error {
 	for c.busy() {
 		var step time.Duration
 		switch {
-		case waited >= limit:
+		case waited >= limit, waited >= time.Second && c.floats() && c.floated:
 			return c.stuck(limit)
 		case time.Since(began) > limit+slowBus:
 			step = limit - waited // the polls themselves take long, so make this one the last
@@ -149,9 +186,8 @@ func (c *Chip) backOff(busy parts.Duration, waited time.Duration) error {
 		default:
 			step = min(max(waited/8, 10*time.Microsecond), limit-waited)
 		}
-		c.bus.Wait(step)
 		waited += step
-		if err := c.poll(); err != nil {
+		if err := c.pollAfter(step); err != nil {
 			return err
 		}
 	}
@@ -184,5 +220,6 @@ func (c *Chip) finishWrite() error {
 	if c.inAAI {
 		return c.leaveAAI()
 	}
-	return nil
+	// With the latch left set, a status write that is meant to be volatile might last.
+	return c.dropEnable()
 }

@@ -1,6 +1,7 @@
 package nor
 
 import (
+	"errors"
 	"net"
 	"slices"
 
@@ -110,7 +111,13 @@ func (c *Chip) readSFDP() (data []byte, err error) {
 
 type sfdpSpace struct{ chip *Chip }
 
-func (s sfdpSpace) ReadAt(p []byte, address int64) (int, error) {
+func (s sfdpSpace) ReadAt(p []byte, address int64) (n int, err error) {
+	if s.chip.inSQI { // which lacks the command
+		if err := s.chip.leaveSQI(); err != nil {
+			return 0, err
+		}
+		defer func() { err = errors.Join(err, s.chip.enterSQI()) }()
+	}
 	command := media.Command{Opcode: opReadSFDP, Address: uint32(address), AddressBytes: 3, DummyCycles: 8}
 	if err := s.chip.receive(command, p); err != nil {
 		return 0, err

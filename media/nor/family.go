@@ -10,7 +10,9 @@ import (
 type family struct {
 	registers []registerLayout // the status register first
 	suspended registerBits
-	pinArmed  registerBits // WP# can freeze the locks
+	pinArmed  registerBits    // WP# can freeze the locks
+	volatile  []registerBits  // what a power cycle may change, apart from a BPR
+	setUp     []media.Command // undoes settings of an earlier host that no register shows
 
 	setQuad      func(c *Chip, on bool) error
 	prepareReads func(c *Chip, lanes int) ([]parts.Transfer, error)

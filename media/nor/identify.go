@@ -1,7 +1,6 @@
 package nor
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -10,10 +9,11 @@ import (
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/layout/sfdp"
+	"github.com/flashfs/flashfs/media"
 )
 
-// identify sets c.part. It returns the size that the chip has at least, by all that it says.
-func (c *Chip) identify(id parts.ID, named *parts.Part) (proven int64, err error) {
+// identify sets c.part and c.provenSize. It returns the largest size that the chip claims.
+func (c *Chip) identify(id parts.ID, named *parts.Part) (claimed int64, err error) {
 	part, listed := parts.ByID(id)
 	var givenSize int64
 	switch {
@@ -33,11 +33,11 @@ func (c *Chip) identify(id parts.ID, named *parts.Part) (proven int64, err error
 		return 0, fmt.Errorf("%w: the chip is the %s (ID %v), which has %s and not %s; leave out --part",
 			ErrWrongPart, part.Name, id, layout.FormatSize(part.Geometry.Size), layout.FormatSize(givenSize))
 	}
-	c.part = part
+	c.part, c.provenSize = part, part.Geometry.Size
 	return part.Geometry.Size, nil
 }
 
-func (c *Chip) identifyUnlisted(id parts.ID, givenSize int64) (proven int64, err error) {
+func (c *Chip) identifyUnlisted(id parts.ID, givenSize int64) (claimed int64, err error) {
 	table, err := c.readTable()
 	if err != nil && !errors.Is(err, sfdp.ErrAbsent) && !errors.Is(err, sfdp.ErrMalformed) {
 		return 0, err
@@ -46,7 +46,7 @@ func (c *Chip) identifyUnlisted(id parts.ID, givenSize int64) (proven int64, err
 		return c.identifyPlain(id, givenSize, err)
 	}
 	idSize := cmp.Or(sizeInID(id), table.Size)
-	proven = min(idSize, table.Size)
+	proven := min(idSize, table.Size)
 	size := cmp.Or(givenSize, proven)
 	switch {
 	case idSize != table.Size:
@@ -58,14 +58,35 @@ func (c *Chip) identifyUnlisted(id parts.ID, givenSize int64) (proven int64, err
 	case size > proven:
 		c.warnf("the chip's SFDP table says %s: if that is true, addresses above it wrap around", layout.FormatSize(proven))
 	}
-	// There is no way around a sector map that cannot be followed: plain erases would hit other bytes.
-	if c.part, err = table.Part(id, size); err != nil {
-		return 0, fmt.Errorf("%w with ID %v: %w", ErrUnknownChip, id, err)
-	}
-	return proven, nil
+	c.provenSize = proven
+	return max(idSize, table.Size), c.followTable(table, id, size)
 }
 
-func (c *Chip) identifyPlain(id parts.ID, givenSize int64, noTable error) (proven int64, err error) {
+func (c *Chip) followTable(table *sfdp.Table, id parts.ID, size int64) error {
+	err := table.Configure(func(q sfdp.Query) (byte, error) {
+		answer := []byte{0}
+		err := c.send(media.Command{
+			Opcode: q.Opcode, Address: q.Address, AddressBytes: q.AddressBytes, DummyCycles: q.DummyCycles, In: answer,
+		})
+		return answer[0], err
+	})
+	if err != nil {
+		return err
+	}
+	c.part, err = table.Part(id, size)
+	switch {
+	case err == nil:
+		return nil
+	case !c.readOnly:
+		// There is no way around a sector map that cannot be followed: plain erases would hit other bytes.
+		return fmt.Errorf("%w with ID %v: %w; it can only be read", ErrUnknownChip, id, err)
+	}
+	c.warnf("the chip's sectors are not known, so it can only be read: %v", err)
+	c.part, err = table.PartForReading(id, size)
+	return err
+}
+
+func (c *Chip) identifyPlain(id parts.ID, givenSize int64, noTable error) (claimed int64, err error) {
 	if givenSize == 0 {
 		example := strings.ReplaceAll(layout.FormatSize(cmp.Or(sizeInID(id), 16*layout.MiB)), " ", "")
 		return 0, fmt.Errorf("%w with ID %v: %w; if it takes the usual commands, give its size, as in --part %s",
@@ -78,10 +99,11 @@ func (c *Chip) identifyPlain(id parts.ID, givenSize int64, noTable error) (prove
 	if errors.Is(noTable, sfdp.ErrMalformed) {
 		c.part.Features |= parts.SFDP
 	}
-	proven = cmp.Or(sizeInID(id), givenSize)
+	proven := cmp.Or(sizeInID(id), givenSize)
 	if proven < givenSize {
 		c.warnf("the chip's ID %v stands for %s: if that is true, addresses above it wrap around", id, layout.FormatSize(proven))
 	}
+	c.provenSize = proven
 	return proven, nil
 }
 
@@ -110,30 +132,6 @@ func sizeInID(id parts.ID) int64 {
 		return 0
 	}
 }
-
-// checkNoWrap refuses a size above the proven one if the array is seen to repeat itself there. On a
-// blank chip nothing can be seen.
-func (c *Chip) checkNoWrap(proven int64) error {
-	const samples, sampleSize = 16, 64
-	low, high := make([]byte, sampleSize), make([]byte, sampleSize)
-	for size := proven; size < c.part.Geometry.Size; size *= 2 {
-		repeats, blank := true, true
-		span := min(size, c.part.Geometry.Size-size)
-		for address := int64(0); address < span && repeats; address += span / samples {
-			if err := errors.Join(c.Read(address, low), c.Read(size+address, high)); err != nil {
-				return err
-			}
-			repeats, blank = bytes.Equal(low, high), blank && uniform(low)
-		}
-		if repeats && !blank {
-			return fmt.Errorf("%w: the chip's contents repeat after %s, so it does not have %s",
-				ErrWrongPart, layout.FormatSize(size), layout.FormatSize(c.part.Geometry.Size))
-		}
-	}
-	return nil
-}
-
-func uniform(p []byte) bool { return bytes.Count(p, p[:1]) == len(p) }
 
 // warnOfLocks is all that is done about the locks of an unknown chip, whose registers are not written.
 func (c *Chip) warnOfLocks() error {

@@ -74,7 +74,7 @@ func (c *Chip) LockForEver(register protect.Register) error {
 	if read := protect.SchemeOf(c.part).Decode(register).Read; len(read) > 0 {
 		return fmt.Errorf("%w: the read lock on %v cannot be made permanent", protect.ErrInvalid, read)
 	}
-	if err := c.write(media.Command{Opcode: opLockForEver, Out: register}, c.part.Timing.Program); err != nil {
+	if err := c.changeRegister(opWriteEnable, media.Command{Opcode: opLockForEver, Out: register}, c.part.Timing.Program); err != nil {
 		return err
 	}
 	return c.Sync()

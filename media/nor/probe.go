@@ -78,7 +78,7 @@ func (c *Chip) explainBusy(err error) error {
 
 // readID reads the ID several times, so that a bad connection shows before anything is written.
 func (c *Chip) readID() (parts.ID, error) {
-	var answers [3][3]byte
+	var answers [3][idSize]byte
 	var commands [len(answers)]media.Command
 	for i := range commands {
 		commands[i] = media.Command{Opcode: opReadID, In: answers[i][:]}
@@ -91,7 +91,7 @@ func (c *Chip) readID() (parts.ID, error) {
 			return 0, unsteady(fmt.Sprintf("ID reads as %x, then %x", answers[0], answer))
 		}
 	}
-	switch id := parts.ID(answers[0][0])<<16 | parts.ID(answers[0][1])<<8 | parts.ID(answers[0][2]); id {
+	switch id := idOf(answers[0][:]); id {
 	case 0xFFFFFF:
 		return 0, fmt.Errorf("%w: the ID reads as ffffff, so nothing drives MISO; check the power, "+
 			"the wiring of CS#, SCK, MOSI and MISO, and that HOLD# is high", ErrNoAnswer)
@@ -101,6 +101,10 @@ func (c *Chip) readID() (parts.ID, error) {
 	default:
 		return id, nil
 	}
+}
+
+func idOf(answer []byte) parts.ID {
+	return parts.ID(answer[0])<<16 | parts.ID(answer[1])<<8 | parts.ID(answer[2])
 }
 
 func unsteady(evidence string) error {

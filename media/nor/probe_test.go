@@ -1,6 +1,7 @@
 package nor_test
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -156,24 +157,33 @@ func TestASizeThatWouldWrapIsRefused(t *testing.T) {
 	large.exercise(large.open(nor.Options{Part: &size}), layout.Span(16*layout.MiB-4096, 4096))
 }
 
-func TestFourByteModeIsEnteredCheckedAndLeft(t *testing.T) {
-	b := stranger(t, 0xEF4019, 32*layout.MiB, 32*layout.MiB)
-	check(t, b.Poke(0, noise(1, 100)))
-	b.open(nor.Options{}) // and never closed, as after a crash
-	chip := b.open(nor.Options{})
-	b.exercise(chip, layout.Span(16*layout.MiB-4096, 8192))
-	check(t, chip.Close())
-	equal(t, "4-byte mode after Close", b.Registers().FourByteMode, false)
-
-	b.after = func(command *media.Command) error {
-		if command.Opcode == 0xB7 {
-			b.PowerCycle() // as good as a chip that lacks the command
-		}
-		return nil
+func TestASectorMapIsChosenByTheChipsConfigurationOrTheChipIsOnlyRead(t *testing.T) {
+	// JESD216B: a query of the status with the mask 80h, and maps with erase types 1 and 3, or only 3.
+	open := func(query uint32, status byte, options nor.Options) (*nor.Chip, error) {
+		table, err := binary.Append(nil, binary.LittleEndian, []uint32{
+			0x50444653, 0xFF010100, 0x09010000, 0xFF000018, 0x06010081, 0xFF00003C,
+			0xFF8020E5, 0x01FFFFFF, 0, 0, 0xFFFFFFEE, 0xFFFF, 0xFFFF, 0xFF00200C, 0xFF00D810,
+			query, 0xFFFFFFFF, 0xFF0000FE, 0x003FFFF5, 0xFF0001FF, 0x003FFFF4,
+		})
+		check(t, err)
+		part := partNamed(t, "4MiB")
+		part.ID = 0xEF4016
+		b := benchOf(t, part, model.Options{SFDP: table})
+		b.rawWrite(0x01, status)
+		return nor.Open(b, options)
 	}
-	_, err := nor.Open(b, nor.Options{})
-	wantError(t, err, nor.ErrUnknownChip, "4-byte")
-	b.ForgetComplaints()
+	for status, sector := range map[byte]int64{0x00: 4 * layout.KiB, 0x80: 64 * layout.KiB} {
+		chip, err := open(0x803005FD, status, nor.Options{})
+		check(t, err)
+		equal(t, "sector size", chip.Geometry().SectorSize(), sector)
+	}
+	const variableLatency = 0x803F05FD
+	_, err := open(variableLatency, 0, nor.Options{})
+	wantError(t, err, nor.ErrUnknownChip, "sector map", "only be read")
+	chip, err := open(variableLatency, 0, nor.Options{ReadOnly: true})
+	check(t, err)
+	check(t, chip.Read(4*layout.MiB-1, []byte{0}))
+	equal(t, "warnings", len(chip.Warnings()), 1)
 }
 
 func TestNoRegisterOfAnUnknownChipIsWritten(t *testing.T) {

@@ -37,6 +37,7 @@ var sst26 = family{
 	},
 	suspended: registerBits{opReadStatus, 1<<2 | 1<<3},
 	pinArmed:  registerBits{opReadConfig, configPinArmed},
+	volatile:  []registerBits{{opReadStatus, statusLockedDown}, {opReadConfig, configQuad}},
 	setQuad:   setIOC,
 	locks:     blockLocks{},
 	uniqueID:  readSecurityID,

@@ -13,6 +13,9 @@ var sst25 = family{
 	registers: []registerLayout{
 		{"status", opReadStatus, []fieldLayout{{"BUSY", 0, 1}, {"WEL", 1, 1}, {"BP", 2, 3}, {"AAI", 6, 1}, {"BPL", 7, 1}}},
 	},
+	volatile: []registerBits{{opReadStatus, 0x9C}},
+	// After EBSY, a poll during AAI gets the level of a ready pin and not the status.
+	setUp: []media.Command{{Opcode: opStatusOnSO}},
 	locks: statusLocks{enable: opWriteEnable, writable: []byte{0x9C}},
 }
 

@@ -42,11 +42,10 @@ func (c *Chip) chooseTransfers() error {
 	return nil
 }
 
-// fastest returns the transfer that takes the fewest clocks. SQI is left out: it would save six
-// clocks a command, and a host that restarts would find a chip that it cannot boot from.
+// fastest returns the transfer that takes the fewest clocks.
 func (c *Chip) fastest(transfers []parts.Transfer, lanes int) parts.Transfer {
 	usable := slices.DeleteFunc(slices.Clone(transfers), func(t parts.Transfer) bool {
-		return t.Lanes.Opcode > 1 || t.Lanes.Data > lanes || c.twinOpcodes && t.Opcode4 == 0 || !c.clockAllows(t)
+		return (t.Lanes.Opcode > 1) != c.inSQI || t.Lanes.Data > lanes || c.twinOpcodes && t.Opcode4 == 0 || !c.clockAllows(t)
 	})
 	if len(usable) == 0 {
 		return transfers[0]
@@ -80,6 +79,15 @@ var quadEnableBits = map[parts.QuadEnable]registerBits{
 
 // usableLanes turns WP# and HOLD# into data lines where the bus has four, and that is safe.
 func (c *Chip) usableLanes() (int, error) {
+	if sqi, err := c.maySQI(); err != nil {
+		return 0, err
+	} else if sqi {
+		c.undo = append(c.undo, c.leaveSQI)
+		if err := c.enterSQI(); err != nil {
+			return 0, err
+		}
+		return 4, c.checkPower() // shows that all four lines are wired
+	}
 	if c.limits.Lanes < 4 || c.part.QuadEnable == parts.QuadAlways {
 		return max(c.limits.Lanes, 1), nil
 	}

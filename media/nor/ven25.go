@@ -39,6 +39,7 @@ var ven25 = family{
 	},
 	suspended:    registerBits{opReadConfig, 1<<7 | 1<<2},
 	pinArmed:     registerBits{opReadStatus, statusPinArmed},
+	volatile:     []registerBits{{opReadStatus, 0xFC}, {opReadConfig, status2Complement | status2Quad}},
 	setQuad:      setQE,
 	prepareReads: prepareIOReads,
 	locks:        ven25Locks,
@@ -90,10 +91,16 @@ func setSPL(c *Chip, bit registerBits) error {
 	if err != nil {
 		return err
 	}
+	if err := c.checkPower(); err != nil {
+		return err
+	}
 	if err := c.send(media.Command{Opcode: opEnableReset}, media.Command{Opcode: opReset}); err != nil {
 		return err
 	}
 	c.bus.Wait(wakeTime)
+	if err := c.noteRegisters(); err != nil {
+		return err
+	}
 	lasting, err := c.registerByte(opReadConfig)
 	if err != nil {
 		return err
