@@ -103,3 +103,17 @@ func TestInspectOfAMountPointShowsTheLiveVolume(t *testing.T) {
 	s.unmount()
 	flashfsFails(t, "mount", "inspect", s.dir)
 }
+
+func TestForeignVolumeIsReadFromALiveChip(t *testing.T) {
+	image := filepath.Join(t.TempDir(), "chip.img")
+	run(t, "install", "-m", "644", needShared(t, "images/fat12-bang.img"), image)
+	want := flashfs(t, "ls", "-lR", image)
+	chip, _ := serveImage(t, image)
+	if got := flashfs(t, "ls", "-lR", chip); got != want || got == "" {
+		t.Errorf("the chip has\n%s\nand its image\n%s", got, want)
+	}
+	if got := flashfs(t, "inspect", chip); !strings.Contains(got, "SST26WF080B") || !strings.Contains(got, "FAT12 at 0x0: 4 files") {
+		t.Errorf("the map is\n%s", got)
+	}
+	flashfsFails(t, "holds FAT12", "mkdir", chip, "/new")
+}

@@ -102,7 +102,8 @@ func inspectTarget(cmd *cobra.Command, name string, options inspectOptions) (in 
 		if err := in.Regions[i].AddVolume(r.FS, options.records); err != nil {
 			return nil, false, fmt.Errorf("%s: %w", name, err)
 		}
-		if options.verify {
+		// Only reading tells which files of a flashfs volume a known loss has struck.
+		if options.verify || r.Kind == volumeKind && (r.Damaged() || r.End > s.Size) {
 			verifyFiles(r.FS, &in.Regions[i])
 		}
 	}

@@ -19,7 +19,7 @@ var pageSource string
 func (in *Inspection) WriteHTML(w io.Writer) error {
 	page, err := template.New("page").Funcs(template.FuncMap{
 		"text": Printable, "hex": hex, "size": layout.FormatSize, "base": path.Base,
-		"bars": bars, "tree": branches, "percent": percent,
+		"bars": bars, "drawn": drawn, "tree": branches, "percent": percent,
 	}).Parse(pageSource)
 	if err != nil {
 		return err
@@ -66,6 +66,17 @@ func bars(in *Inspection) []bar {
 		bars[i].Percent = percent(bars[i].width, total)
 	}
 	return bars
+}
+
+// drawn returns what the chip map covers, which is less than the target if a window was chosen.
+func drawn(in *Inspection) (covered layout.Range) {
+	for i, r := range in.Regions {
+		if i == 0 {
+			covered.Start = r.Offset
+		}
+		covered.End = max(covered.End, min(r.Range().End, in.Size))
+	}
+	return covered
 }
 
 func percent(part, whole int64) float64 {

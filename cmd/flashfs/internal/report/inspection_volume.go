@@ -20,7 +20,7 @@ type Volume struct {
 	Version     int    `json:"version"`
 	Serial      string `json:"serial"`
 	SegmentSize int64  `json:"segment_size"`
-	// Clean says whether it had been closed in good order. Of a mounted one, before it was mounted.
+	// Clean says whether it had been closed in good order. Of a mounted one, whether it was found so.
 	Clean   bool `json:"clean"`
 	Mounted bool `json:"mounted,omitempty"`
 
@@ -129,10 +129,8 @@ func (v *Volume) Facts() Pairs {
 
 func (v *Volume) state() string {
 	switch {
-	case v.Mounted && v.Clean:
-		return "mounted; before that it had ended cleanly"
 	case v.Mounted:
-		return "mounted; before that it had not ended cleanly"
+		return "mounted"
 	case v.Clean:
 		return "ended cleanly"
 	}
