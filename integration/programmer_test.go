@@ -3,6 +3,7 @@ package integration
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -122,7 +123,10 @@ func (r *rig) overTCP() string {
 	if err != nil {
 		r.t.Fatal(err)
 	}
-	go func() { _ = serprog.Serve(r.t.Context(), listener, r) }()
+	// Not t.Context, which is over by the time that a cleanup wants to unmount.
+	ctx, cancel := context.WithCancel(context.Background())
+	r.t.Cleanup(cancel)
+	go func() { _ = serprog.Serve(ctx, listener, r) }()
 	return "serprog:" + listener.Addr().String()
 }
 

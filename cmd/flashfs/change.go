@@ -37,7 +37,8 @@ func changeVolume(cmd *cobra.Command, name string, flags target.Flags, ways ...c
 			}
 		}
 		if err != nil {
-			return err
+			applyFileLocks(t)
+			return explainLocked(err)
 		}
 		options.Logger = stderrLogger(cmd, slog.LevelWarn)
 		v, err := openVolume(t, options)
@@ -46,6 +47,20 @@ func changeVolume(cmd *cobra.Command, name string, flags target.Flags, ways ...c
 		}
 		return closeVolume(v, way(v))
 	})
+}
+
+// applyFileLocks has the chip lock the locked files of a volume that will not be opened after all.
+func applyFileLocks(t *target.Target) {
+	if v, err := openVolume(t, volume.Options{ReadOnly: true}); err == nil {
+		_ = v.Close() // Nothing was written.
+	}
+}
+
+func explainLocked(err error) error {
+	if errors.Is(err, volume.ErrLocked) || errors.Is(err, volume.ErrReadLocked) {
+		return fmt.Errorf("%w; 'flashfs protect' shows and lifts a file's locks", err)
+	}
+	return err
 }
 
 func rehearse(t *target.Target, options volume.Options, way change) error {

@@ -131,7 +131,7 @@ func checkUnused(t *target.Target) error {
 	if t.Created {
 		return nil
 	}
-	if blank, err := isBlank(t); !blank {
+	if blank, err := isBlank(t.Device, t.Window); !blank {
 		return cmp.Or[error](err, usedError(fmt.Sprintf("%s is not blank in %v", t.Name, t.Window)))
 	}
 	volumes, err := ftl.Locate(t.Device, t.Device.Geometry().Whole())

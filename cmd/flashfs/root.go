@@ -55,6 +55,7 @@ unless a command's help says otherwise.`,
 		// Chips.
 		newPartsCommand(),
 		newChipCommand(),
+		newProtectCommand(),
 		newServeCommand(),
 	)
 	completePartNames(root)

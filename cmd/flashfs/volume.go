@@ -13,6 +13,7 @@ import (
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/media"
 )
 
 // A noVolumeError says that a target holds no flashfs volume where one was sought.
@@ -103,7 +104,7 @@ func explainNoVolume(t *target.Target, flags target.Flags) error {
 	if err != nil {
 		return err
 	}
-	switch blank, err := isBlank(t); {
+	switch blank, err := isBlank(t.Device, t.Window); {
 	case err != nil:
 		return err
 	case blank:
@@ -115,12 +116,12 @@ func explainNoVolume(t *target.Target, flags target.Flags) error {
 	}
 }
 
-// isBlank reports whether all of the target's window is erased.
-func isBlank(t *target.Target) (bool, error) {
+// isBlank reports whether all of r is erased.
+func isBlank(device media.Device, r layout.Range) (bool, error) {
 	buffer := make([]byte, 64*layout.KiB)
-	for address := t.Window.Start; address < t.Window.End; address += int64(len(buffer)) {
-		piece := buffer[:min(int64(len(buffer)), t.Window.End-address)]
-		if err := t.Device.Read(address, piece); err != nil || bytes.Count(piece, []byte{0xFF}) < len(piece) {
+	for address := r.Start; address < r.End; address += int64(len(buffer)) {
+		piece := buffer[:min(int64(len(buffer)), r.End-address)]
+		if err := device.Read(address, piece); err != nil || bytes.Count(piece, []byte{0xFF}) < len(piece) {
 			return false, err
 		}
 	}
