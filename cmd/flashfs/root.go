@@ -57,6 +57,10 @@ unless a command's help says otherwise.`,
 		newChipCommand(),
 		newProtectCommand(),
 		newServeCommand(),
+
+		// Measuring.
+		newWearCommand(),
+		newBenchmarkCommand(),
 	)
 	completePartNames(root)
 	return root

@@ -2,13 +2,9 @@ package wear
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"io/fs"
 )
-
-// ErrMismatch is returned when the volume does not hold what was written to it.
-var ErrMismatch = errors.New("the volume differs from what was written")
 
 // A ledger keeps in memory what a volume's files should hold.
 type ledger struct {
@@ -65,7 +61,7 @@ func (l *ledger) apply(c change) {
 }
 
 // verify compares fsys with the ledger, and returns the number of files. Of changes that were never
-// settled, because the chip gave out, any prefix may be there.
+// settled, because the chip was full or gave out, any prefix may be there.
 func (l *ledger) verify(fsys fs.FS) (int, error) {
 	found, err := readAll(fsys)
 	if err != nil {

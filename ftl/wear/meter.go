@@ -18,7 +18,8 @@ type meter struct {
 
 	erasesBefore []uint32
 	trafficSeen  ftl.Traffic // of the present mount
-	nextSample   int64       // in erase commands
+	ownReads     model.Tally
+	nextSample   int64 // in erase commands
 	sampleStride int64
 }
 
@@ -37,12 +38,24 @@ func (m *meter) start() {
 func (m *meter) read() time.Duration {
 	var now model.Stats
 	m.rig.onChip(func() { now = m.rig.chip.Stats() })
+	now.Read = difference(now.Read, m.ownReads)
 	before := m.result.Stats
 	m.result.Stats = now
 	if now.Erase.Commands >= m.nextSample {
 		m.sample()
 	}
 	return now.ChipTime() - before.ChipTime()
+}
+
+// withoutReads keeps the reads of look, which are not the user's, out of the counts.
+func (m *meter) withoutReads(look func()) {
+	m.lap()
+	look()
+	m.rig.onChip(func() { m.ownReads = difference(m.rig.chip.Stats().Read, m.result.Stats.Read) })
+}
+
+func difference(a, b model.Tally) model.Tally {
+	return model.Tally{Commands: a.Commands - b.Commands, Bytes: a.Bytes - b.Bytes, Time: a.Time - b.Time}
 }
 
 // lap is read after one call, for which the caller has had to wait.
@@ -64,7 +77,7 @@ func (m *meter) sample() {
 		}
 		r.History, m.sampleStride = r.History[:maxHistory/2], m.sampleStride*2
 	}
-	r.History = append(r.History, r.Now())
+	r.History = append(r.History, r.Wear())
 	m.nextSample = r.Stats.Erase.Commands + m.sampleStride
 }
 

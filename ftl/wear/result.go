@@ -28,13 +28,14 @@ type Result struct {
 	// Divisor is by how much the workload's files were shrunk to fit the volume.
 	Divisor int
 
-	Written, Syncs int64 // by the user
-	Stats          model.Stats
-	WorstStall     time.Duration // the chip time of the slowest call
-	Erases         []uint32      // by sector
-	History        []Sample      // oldest first; the last is the end
-	Traffic        ftl.Traffic
-	Retired        []Retirement // in order
+	Written    int64 // bytes, by the user
+	Writes     int64 // a workload's synced writes, or a program's calls of write
+	Stats      model.Stats
+	WorstStall time.Duration // the chip time of the slowest call
+	Erases     []uint32      // by sector
+	History    []Sample      // oldest first; the last is the end
+	Traffic    ftl.Traffic
+	Retired    []Retirement // in order
 
 	// Verified is the number of files that were right after a power cycle.
 	Verified int
@@ -55,8 +56,8 @@ type Retirement struct {
 	Written int64
 }
 
-// Now sums up the erases.
-func (r Result) Now() Sample {
+// Wear sums up the erases.
+func (r Result) Wear() Sample {
 	if len(r.Erases) == 0 {
 		return Sample{Written: r.Written}
 	}
@@ -76,7 +77,7 @@ func (r Result) Amplification() float64 {
 // worn sector's erases times the chip's size. At 1, every erase of every sector carried new data;
 // compression can take it higher. It is 0 if nothing was erased.
 func (r Result) Lifetime() float64 {
-	return ratio(float64(r.Written), float64(r.Now().Most)*float64(r.Part.Geometry.Size))
+	return ratio(float64(r.Written), float64(r.Wear().Most)*float64(r.Part.Geometry.Size))
 }
 
 // ProjectedLife is how many bytes can be written in this way until the most worn sector has been

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
@@ -14,8 +15,10 @@ import (
 	"github.com/flashfs/flashfs/protect"
 )
 
-// A Mounter puts a volume on a directory, where it stays until unmount is called.
-type Mounter func(v *volume.Volume, guard *protect.Guard) (dir string, unmount func() error, err error)
+// A Mounter puts a volume on a directory, where it stays until unmount is called. Unless watch is
+// nil, it calls that before and after each request, one at a time, with the bytes that the request
+// wrote and whether it was refused for want of room.
+type Mounter func(v *volume.Volume, guard *protect.Guard, watch func(written int, refused bool)) (dir string, unmount func() error, err error)
 
 // A rig is a modelled chip with all that lies between it and a workload: the driver, the guard of
 // its locks, the volume, and perhaps a mount.
@@ -23,6 +26,7 @@ type rig struct {
 	chip    *model.Chip
 	options volume.Options
 	mounter Mounter
+	watch   func(written int, refused bool)
 
 	volume  *volume.Volume // stays after it is closed, for its report
 	files   workload.FileSystem
@@ -86,7 +90,7 @@ func (r *rig) mount(mode protect.Mode) (err error) {
 	if err := v.Exclusive(func() error { return guard.Attach(v.Protection()) }); err != nil || r.mounter == nil {
 		return err
 	}
-	dir, unmount, err := r.mounter(v, guard)
+	dir, unmount, err := r.mounter(v, guard, r.watch)
 	if err != nil {
 		return err
 	}
@@ -97,9 +101,10 @@ func (r *rig) mount(mode protect.Mode) (err error) {
 
 // unmount closes whatever is open. It goes on past a failure, and returns the first.
 func (r *rig) unmount() (err error) {
-	for ; len(r.closers) > 0; r.closers = r.closers[:len(r.closers)-1] {
-		err = cmp.Or(err, r.closers[len(r.closers)-1]())
+	for _, closer := range slices.Backward(r.closers) {
+		err = cmp.Or(err, closer())
 	}
+	r.closers = nil
 	return err
 }
 

@@ -10,6 +10,7 @@ import (
 type tap struct{ *trial }
 
 func (t tap) OpenFile(name string) (workload.File, error) {
+	t.rest()
 	f, err := t.rig.files.OpenFile(name)
 	if t.called(change{kind: written, name: name}, err) != nil {
 		return nil, err
@@ -45,15 +46,16 @@ type tappedFile struct {
 }
 
 func (f *tappedFile) WriteAt(p []byte, at int64) (n int, err error) {
+	f.tap.rest()
 	if f.file == nil {
 		if f.file, err = f.tap.rig.files.OpenFile(f.name); err != nil {
 			return 0, err
 		}
 	}
-	if n, err = f.file.WriteAt(p, at); n > 0 {
-		f.tap.ledger.note(change{kind: written, name: f.name, at: at, data: p[:n]})
-		f.tap.meter.result.Written += int64(n)
-	}
+	n, err = f.file.WriteAt(p, at)
+	// All of p, since an os.File that fails does not count the prefix that it wrote.
+	f.tap.ledger.note(change{kind: written, name: f.name, at: at, data: p})
+	f.tap.wrote(n)
 	f.tap.tick()
 	return n, err
 }

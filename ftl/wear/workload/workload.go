@@ -25,6 +25,8 @@ type Workload struct {
 	Summary string
 	// Static is how much cold data lies beside it in the benchmark.
 	Static int64
+	// WriteSize is about how many bytes it writes between two syncs.
+	WriteSize int64
 	// Fills is true if it ends when the volume is full, and so cannot be repeated.
 	Fills bool
 
@@ -35,15 +37,42 @@ type Workload struct {
 // All returns the standard workloads.
 func All() []Workload {
 	return []Workload{
-		{Name: "bulk", Summary: "incompressible files of 1 MiB, each replacing the one before", footprint: 2 * mib, run: bulk},
-		{Name: "tree", Summary: "copies of a source tree, each replacing the one before", run: tree},
-		{Name: "log", Summary: "synced lines of 64 bytes, in files of 1,000 lines, keeping four", Static: 2 * mib, footprint: 384 * kib, run: logging},
-		{Name: "config", Summary: "16 small JSON files, replaced by write, sync and rename", Static: 2 * mib, run: config},
-		{Name: "update", Summary: "synced overwrites of 256 bytes, inside four of the static files", Static: 2*mib + 256*kib, run: update},
-		{Name: "crowded", Summary: "synced overwrites of 4 KiB, anywhere in the static files", Static: 3 * mib, run: crowded},
-		{Name: "wear", Summary: "four incompressible files of 8 KiB, replaced by write, sync and rename", Static: 256 * kib, footprint: 40 * kib, run: wear},
-		{Name: "fill", Summary: "one incompressible file, grown by 4 KiB until there is no room", Fills: true, run: fill},
-		{Name: "small", Summary: "incompressible files of 100 bytes, until there is no room", Fills: true, run: small},
+		{
+			Name: "bulk", WriteSize: mib, footprint: 2 * mib, run: bulk,
+			Summary: "incompressible files of 1 MiB, each replacing the one before",
+		},
+		{
+			Name: "tree", WriteSize: 16 * kib, run: tree,
+			Summary: "copies of a source tree, each replacing the one before",
+		},
+		{
+			Name: "log", WriteSize: 64, Static: 2 * mib, footprint: 384 * kib, run: logging,
+			Summary: "synced lines of 64 bytes, in files of 1,000 lines, keeping four",
+		},
+		{
+			Name: "config", WriteSize: 430, Static: 2 * mib, run: config,
+			Summary: "16 small JSON files, replaced by write, sync and rename",
+		},
+		{
+			Name: "update", WriteSize: 256, Static: 2*mib + 256*kib, run: update,
+			Summary: "synced overwrites of 256 bytes, inside four of the static files",
+		},
+		{
+			Name: "crowded", WriteSize: 4 * kib, Static: 3 * mib, run: crowded,
+			Summary: "synced overwrites of 4 KiB, anywhere in the static files",
+		},
+		{
+			Name: "wear", WriteSize: 8 * kib, Static: 256 * kib, footprint: 40 * kib, run: wear,
+			Summary: "four incompressible files of 8 KiB, replaced by write, sync and rename",
+		},
+		{
+			Name: "fill", WriteSize: 4 * kib, Fills: true, run: fill,
+			Summary: "one incompressible file, grown by 4 KiB until there is no room",
+		},
+		{
+			Name: "small", WriteSize: 100, Fills: true, run: small,
+			Summary: "incompressible files of 100 bytes, until there is no room",
+		},
 	}
 }
 

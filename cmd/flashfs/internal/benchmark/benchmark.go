@@ -6,6 +6,8 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/flashfs/flashfs/ftl/wear"
@@ -16,7 +18,8 @@ import (
 const (
 	standardPart = "SST26VF032BEUI"
 	lifetimePart = "SST26WF040B"
-	firstFile    = "tree/encoding.go"
+	// FirstFile is the file of the tree that is read to end the mount row.
+	FirstFile = "encoding.go"
 )
 
 // Peers names the file systems of [Row.Peers]. The first is littlefs as it is usually configured;
@@ -59,8 +62,26 @@ func Rows() []Row {
 		{Name: "fill", Unit: "%", Workload: "fill", Decimals: 1, MoreIsBest: true, Peers: peers{99.5, 99.5, 93.8, 67.3, 90.1}, Target: 95,
 			figure: func(r wear.Result) float64 { return 100 * float64(r.Written) / float64(r.Part.Geometry.Size) }},
 		{Name: "small", Unit: "files", Workload: "small", MoreIsBest: true, Peers: peers{5700, 8536, 15177, 3904, 15623}, Target: 20000,
-			figure: func(r wear.Result) float64 { return float64(r.Syncs) }},
+			figure: func(r wear.Result) float64 { return float64(r.Writes) }},
 	}
+}
+
+// RowNames lists the rows in order.
+func RowNames() (names []string) {
+	for _, row := range Rows() {
+		names = append(names, row.Name)
+	}
+	return names
+}
+
+// Choose returns the rows that are named, or all if none is.
+func Choose(names []string) ([]Row, error) {
+	for _, name := range names {
+		if !slices.Contains(RowNames(), name) {
+			return nil, fmt.Errorf("unknown row %q; choose among %s", name, strings.Join(RowNames(), ", "))
+		}
+	}
+	return slices.DeleteFunc(Rows(), func(row Row) bool { return len(names) > 0 && !slices.Contains(names, row.Name) }), nil
 }
 
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
@@ -73,9 +94,10 @@ func (r Row) AtLeastAsGood(a, b float64) bool { return a == b || a > b == r.More
 
 // Options say how the workloads are run.
 type Options struct {
-	Seed    uint64
-	Tree    fs.FS
-	Mounter wear.Mounter // nil runs them in process
+	Seed     uint64
+	Tree     fs.FS
+	Mounter  wear.Mounter // nil runs them in process
+	Progress func(bytes int64)
 }
 
 // Measure runs one workload by the standard procedure.
@@ -84,14 +106,14 @@ func Measure(ctx context.Context, name string, o Options) (wear.Result, error) {
 	if !known {
 		return wear.Result{}, fmt.Errorf("there is no workload %q", name)
 	}
-	e := wear.Experiment{Job: w.Standard(o.Tree), Mounter: o.Mounter}
+	e := wear.Experiment{Job: w.Standard(o.Tree), Mounter: o.Mounter, Progress: o.Progress}
 	e.Job.Seed = o.Seed
 	partName := standardPart
 	switch w.Name {
 	case "wear":
 		partName = lifetimePart
 	case "tree":
-		e.FirstFile = firstFile
+		e.FirstFile = "tree/" + FirstFile
 	}
 	var err error
 	if e.Part, err = parts.ByName(partName); err != nil {

@@ -30,6 +30,10 @@ type Options struct {
 	Devices    bool
 	NoExec     bool
 	Sync       bool // commit each write before it returns
+
+	// Watch, if set, is called before and after each request that may keep a volume's chip busy, with
+	// the bytes that it wrote and whether it was refused for want of room. Requests then take turns.
+	Watch func(written int, refused bool)
 }
 
 // These are for mount(8) itself, or ask for what holds anyway.

@@ -16,13 +16,13 @@ import (
 // attributes. Close the volume after the mount has ended.
 func MountVolume(v *volume.Volume, guard *protect.Guard, dir string, o Options) (*Server, error) {
 	o.ReadOnly = o.ReadOnly || v.ReadOnly()
-	return serve(&handlers{
+	return serve(withWatch(o.Watch, &handlers{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(),
 		volume:        v,
 		flash:         flashAttributes(guard),
 		logger:        o.logger(),
 		nodes:         map[uint64]heldNode{fuse.FUSE_ROOT_ID: {node: v.Root(), lookups: 1}},
-	}, dir, o)
+	}), dir, o)
 }
 
 // handlers serves a volume. It speaks the raw protocol, since a volume has inodes of its own, and

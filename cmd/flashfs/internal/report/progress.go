@@ -2,11 +2,9 @@ package report
 
 import (
 	"io"
-	"os"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
 )
 
 // Progress is a bar that counts bytes. It shows only on a terminal, and leaves nothing behind.
@@ -16,8 +14,17 @@ type Progress struct {
 
 // NewProgress starts a bar on w, which is usually standard error. Call Done before printing more.
 func NewProgress(w io.Writer, label string, totalBytes int64) *Progress {
-	file, ok := w.(*os.File)
-	if !ok || !term.IsTerminal(int(file.Fd())) || totalBytes <= 0 {
+	if totalBytes <= 0 {
+		return &Progress{}
+	}
+	return newProgress(w, label, totalBytes)
+}
+
+// NewSpinner is NewProgress for work of unknown length.
+func NewSpinner(w io.Writer, label string) *Progress { return newProgress(w, label, -1) }
+
+func newProgress(w io.Writer, label string, totalBytes int64) *Progress {
+	if !isTerminal(w) {
 		return &Progress{}
 	}
 	return &Progress{progressbar.NewOptions64(totalBytes,

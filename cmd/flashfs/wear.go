@@ -1,0 +1,126 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/ftl/wear"
+)
+
+func newWearCommand() *cobra.Command {
+	var flags wearFlags
+	cmd := &cobra.Command{
+		Use:   "wear --part PART [flags] [-- PROGRAM [ARG...]]",
+		Short: "Find out how long a chip would last, on a model of it",
+		Long: `Find out how long a chip would last, on a model of it.
+
+It runs a workload, or your own PROGRAM on a real mount with {} standing for the
+directory. It then verifies every file, and reports the wear that the model has
+counted. Ctrl-C reports what has been done so far.
+
+It never touches a real chip; 'flashfs inspect' shows the wear of one.
+
+The workloads:
+` + describeWorkloads(),
+		Example: `  flashfs wear --part SST26WF040B --workload log --static 50% --rate 10/s
+  flashfs wear --part SST26VF016B --html wear.html -- ./my-logger {}
+  flashfs wear --part SST26WF040B --workload wear --leveling dynamic
+  flashfs wear --part SST26WF040B --workload wear --until-failure --endurance 200`,
+		DisableFlagsInUseLine: true,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := flags.takeArguments(cmd, args); err != nil {
+				return err
+			}
+			return runWear(cmd, &flags)
+		},
+	}
+	flags.register(cmd)
+	return cmd
+}
+
+func runWear(cmd *cobra.Command, flags *wearFlags) error {
+	e, err := flags.experiment(cmd)
+	if err != nil {
+		return err
+	}
+	ctx, stop := throughSignals(cmd)
+	defer stop()
+	if flags.mount || e.Program != nil {
+		place, err := newScratchMount()
+		if err != nil {
+			return err
+		}
+		defer place.remove()
+		e.Mounter = place.mount
+	}
+
+	// A program has the terminal to itself.
+	expected := e.Limit
+	if e.Program != nil {
+		expected = 0
+	} else if expected == 0 {
+		expected = int64(e.Endurance) * e.Part.Geometry.Size
+	}
+	var result wear.Result
+	err = withProgress(cmd, "writing", expected, func(progress func(int64)) (err error) {
+		e.Progress = stopShort(progress, expected)
+		result, err = e.Run(ctx)
+		return err
+	})
+	if errors.Is(err, wear.ErrNoRoom) {
+		return fmt.Errorf("%w; choose a smaller --static or a larger part", err)
+	} else if err != nil {
+		return err
+	}
+	return writeWear(cmd, flags, report.NewWear(e, result, flags.program, flags.rate))
+}
+
+// throughSignals is untilSignal for work on a mount, which not even a second Ctrl-C may leave behind.
+func throughSignals(cmd *cobra.Command) (context.Context, context.CancelFunc) {
+	return signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
+}
+
+// stopShort keeps a bar from ending while the work goes on, since a chip may outlive the estimate.
+func stopShort(progress func(int64), total int64) func(int64) {
+	left := total - 1
+	return func(bytes int64) {
+		if bytes = min(bytes, left); bytes > 0 {
+			progress(bytes)
+			left -= bytes
+		}
+	}
+}
+
+func writeWear(cmd *cobra.Command, flags *wearFlags, w *report.Wear) (err error) {
+	stdoutTaken := false
+	for _, output := range []struct {
+		path  string
+		write func(io.Writer) error
+	}{
+		{flags.json, func(to io.Writer) error { return report.JSON(to, w) }},
+		{flags.csv, w.WriteCSV},
+		{flags.html, w.WriteHTML},
+	} {
+		if output.path == "" {
+			continue
+		}
+		// One file that cannot be written must not cost the rest of a long run's results.
+		var contents bytes.Buffer
+		err = cmp.Or(err, output.write(&contents), writeOutput(cmd, output.path, contents.Bytes()))
+		stdoutTaken = stdoutTaken || output.path == standardStream
+	}
+	if stdoutTaken {
+		return err
+	}
+	return cmp.Or(err, w.WriteText(cmd.OutOrStdout(), report.WantsColor(cmd.OutOrStdout())))
+}

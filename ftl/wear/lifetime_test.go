@@ -1,0 +1,66 @@
+package wear
+
+import (
+	"testing"
+
+	"github.com/flashfs/flashfs/ftl/wear/workload"
+	"github.com/flashfs/flashfs/layout/parts"
+)
+
+// halfCold is an experiment that writes a part over so many times, beside half a chip of static data.
+func halfCold(t testing.TB, partName, workloadName string, turns int64) Experiment {
+	t.Helper()
+	part, err := parts.ByName(partName)
+	w, known := workload.ByName(workloadName)
+	if err != nil || !known {
+		t.Fatalf("no %s, or no %s", partName, workloadName)
+	}
+	size := part.Geometry.Size
+	return Experiment{Part: part, Job: workload.Job{Workload: w, Seed: 1, Static: size / 2, Endless: true}, Fit: true, Limit: turns * size}
+}
+
+func mustRun(t testing.TB, e Experiment) Result {
+	t.Helper()
+	result, err := e.Run(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	return result
+}
+
+func TestLifetimeHoldsOnOtherPartsAndAcrossRemounts(t *testing.T) {
+	for _, c := range []struct {
+		name, part   string
+		turns        int64
+		remountEvery int64
+		least        float64
+	}{
+		{"remounted", "SST26WF040B", 256, 3, 0.85},
+		{"uniform", "VEN25QE32A", 64, 0, 0.85},
+		// Segments of one sector, and files of 2 KiB, spend more on bookkeeping.
+		{"64 KiB", "SST25WF512", 256, 0, 0.73},
+		{"64 KiB remounted", "SST25WF512", 256, 3, 0.73},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			e := halfCold(t, c.part, "wear", c.turns)
+			e.RemountEvery = c.remountEvery
+			r := mustRun(t, e)
+			t.Logf("lifetime %.3f, erases %+v, traffic %+v", r.Lifetime(), r.Wear(), r.Traffic)
+			if r.Lifetime() < c.least {
+				t.Errorf("the lifetime is under %g", c.least)
+			}
+		})
+	}
+}
+
+func TestStaticLevellingSharesTheWearOfColdSectors(t *testing.T) {
+	t.Parallel()
+	e := halfCold(t, "SST26WF040B", "wear", 48)
+	static := mustRun(t, e)
+	e.DynamicLevelingOnly = true
+	dynamic := mustRun(t, e)
+	if dynamic.Wear().Least > 0 || static.Wear().Least < 24 || static.Lifetime() < 1.5*dynamic.Lifetime() {
+		t.Errorf("static: %+v; dynamic: %+v", static.Wear(), dynamic.Wear())
+	}
+}
