@@ -35,12 +35,14 @@ type contents struct {
 type footer struct {
 	intact bool // its opening and end mark are
 	ruined bool // its opening has more wrong than rot explains
-	slots          int
+	slots  int
 	// slot is the last one that is valid, if any is. Nothing up to its summary can be a torn write.
 	slot    wire.Slot
 	hasSlot bool
 	// stopped means that the slot is the very last thing that was written in the segment.
 	stopped bool
+	// tornSlot means that the last slot was begun, and is not valid at this reading.
+	tornSlot bool
 }
 
 func (f footer) final() bool  { return f.hasSlot && f.slot.Final }
@@ -92,6 +94,7 @@ func (l *Log) parseFooter(s *segment, tail []byte) (f footer, ended bool) {
 		if valid = valid && slot.Summary >= wire.HeaderSize && slot.Summary < at; valid {
 			f.slot, f.hasSlot = slot, true
 		}
+		f.tornSlot = !valid
 		f.stopped = valid && (slot.Final || wire.Blank(b[wire.SlotSize-1:]))
 	}
 	return f, false

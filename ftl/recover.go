@@ -39,7 +39,8 @@ func (l *Log) chooseHead(newestFirst []*segment, newestOfAll bool) (*contents, e
 		return c, nil
 	case !joined:
 		return older, nil
-	case older == nil || older.final():
+	case older == nil || older.final(), older.tornSlot && older.segment != victim:
+		// A final slot that is torn may read as valid next time, and then c must not be gone.
 		return c, nil
 	case victim != nil:
 		victim.shaky = true
