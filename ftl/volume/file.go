@@ -2,6 +2,7 @@ package volume
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -164,10 +165,17 @@ func (f *File) readAt(p []byte, offset int64) (int, error) {
 
 func (v *Volume) readAt(id ftl.ID, p []byte, offset int64) (int, error) {
 	count, err := v.log.ReadAt(id, p, offset)
-	if count == len(p) && errors.Is(err, io.EOF) {
-		err = nil
+	if !errors.Is(err, io.EOF) {
+		return count, err
 	}
-	return count, err
+	if count == len(p) {
+		return count, nil
+	}
+	// A programmer that hangs up also says EOF, which must not pass for the end of the file.
+	if object, _ := v.log.Object(id); offset+int64(count) < object.Size {
+		return count, fmt.Errorf("%s: %w", err.Error(), io.ErrUnexpectedEOF)
+	}
+	return count, io.EOF
 }
 
 // Write implements [io.Writer]. On a full volume it writes what fits, and returns [ErrNoSpace].

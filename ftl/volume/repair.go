@@ -15,9 +15,11 @@ const lostAndFound = "lost+found"
 // Repair mends what Check finds, and returns those problems, each with what was done about it.
 //
 // Orphans move to lost+found. So does a file with damaged bytes, which then read as zeros: under
-// its own name it would pass for whole. A power cut during Repair loses nothing, and leaves the rest
-// of the work for the next one. If a problem cannot be mended, Repair mends the others and returns
-// an error.
+// its own name it would pass for whole. Each gets "#" and a number before its name. On a volume too
+// full to make lost+found, they move to the root.
+//
+// A power cut during Repair loses nothing, and leaves the rest of the work for the next one. If a
+// problem cannot be mended, Repair mends the others and returns an error.
 func (v *Volume) Repair() ([]Problem, error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -123,11 +125,16 @@ func (e entry) place() place {
 
 func (r *repair) moveToFound(from place) error {
 	found, err := r.foundDirectory()
-	if err != nil || from.directory == found {
+	if errors.Is(err, ErrNoSpace) {
+		found = r.root // renaming still works on a full volume
+	} else if err != nil {
 		return err
 	}
 	e := from.directory.entries[from.name]
 	to := place{found, e.foundName(from.name)}
+	if to == from {
+		return nil
+	}
 	for i := 2; found.entries[to.name].node != nil; i++ {
 		to.name = fmt.Sprintf("#%d.%d", e.storedIn(), i)
 	}
