@@ -1,6 +1,8 @@
 package volume_test
 
 import (
+	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"strings"
@@ -9,6 +11,7 @@ import (
 	"time"
 
 	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/media"
 	"github.com/flashfs/flashfs/media/model"
 	"github.com/flashfs/flashfs/media/nor"
 )
@@ -85,6 +88,34 @@ func TestNewFileCostsOneCommit(t *testing.T) {
 	must(t, second(n.Open(os.O_WRONLY|os.O_TRUNC)))
 	if r.chip.Stats().Program != before {
 		t.Error("truncating a new file committed it empty")
+	}
+}
+
+// A hangingUp device answers reads as a closed connection does, once it is gone.
+type hangingUp struct {
+	media.Device
+	gone bool
+}
+
+func (h *hangingUp) Read(address int64, p []byte) error {
+	if h.gone {
+		return io.EOF
+	}
+	return h.Device.Read(address, p)
+}
+
+func TestVanishedDeviceIsNotTheEndOfTheFile(t *testing.T) {
+	r := newRig(t, smallSST26)
+	r.put("file", noise(newRandom(0), 1000))
+	must(t, r.unmount())
+	chip, err := nor.Open(r.chip, nor.Options{ReadOnly: true})
+	must(t, err)
+	device := &hangingUp{Device: chip}
+	r.Volume, err = volume.Open(device, r.window, volume.Options{ReadOnly: true})
+	must(t, err)
+	device.gone = true
+	if _, err := r.openFile("file", os.O_RDONLY).Read(make([]byte, 10)); err == nil || errors.Is(err, io.EOF) {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -1,6 +1,7 @@
 package volume_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -18,6 +19,8 @@ type cutter struct {
 	// choose returns the kinds of damage with which to cut a write: none, some or all.
 	choose  func(model.Write) []model.Damage
 	pending []cut
+	// recoveriesOneIn says how seldom a recovery is cut in its turn, if not as usual.
+	recoveriesOneIn int
 	// survivor is the latest chip that was cut in a write and passed, as the cut left it.
 	survivor *survivor
 	tally
@@ -139,18 +142,34 @@ const deepestCut = 3
 // mountWithCuts mounts the volume, and now and then cuts one of the writes of its recovery.
 func (c *cutter) mountWithCuts(r *rig, allowed oracle, depth int) (snapshot, error) {
 	var cuts []cut
-	if depth < deepestCut && c.random.IntN(6) == 0 {
-		c.watch(r.chip, &cuts, c.anyDamage)
+	if depth < deepestCut && c.random.IntN(cmp.Or(c.recoveriesOneIn, 6)) == 0 {
+		c.watch(r.chip, &cuts, c.sampler())
 	}
 	found, err := r.find(r.mount, allowed)
 	r.chip.BeforeWrite(nil)
 	if err != nil || len(cuts) == 0 {
 		return found, err
 	}
-	if err := c.try(r, pick(c.random, cuts...), allowed, depth+1); err != nil {
+	if err := c.try(r, cuts[len(cuts)-1], allowed, depth+1); err != nil {
 		return nil, fmt.Errorf("then during recovery, a cut in %w", err)
 	}
 	return found, nil
+}
+
+// sampler chooses writes so that the last one chosen is a fair draw from all, in which erases and
+// marks of one byte count for more.
+func (c *cutter) sampler() func(model.Write) []model.Damage {
+	total := 0
+	return func(w model.Write) []model.Damage {
+		weight := 1
+		if w.IsErase() || w.Range.Size() == 1 {
+			weight = 1 + total/8
+		}
+		if total += weight; c.random.IntN(total) >= weight {
+			return nil
+		}
+		return c.anyDamage(w)
+	}
 }
 
 func (c *cutter) anyDamage(w model.Write) []model.Damage {
@@ -235,5 +254,8 @@ func (r *run) resumeAfterCut() {
 		r.t.Fatalf("resuming after step %d: %v", r.steps, err)
 	}
 	c.judge(r, "recovery")
+	if capacity := int(r.Usage().Capacity); capacity != r.capacity {
+		r.t.Fatalf("after step %d, cuts have changed the capacity from %d to %d", r.steps, r.capacity, capacity)
+	}
 	r.restart(found)
 }

@@ -75,7 +75,8 @@ func (s instant) difference(got snapshot) string {
 		case !maps.Equal(file.xattrs, want.xattrs):
 			return fmt.Sprintf("%q has attributes %.20q, want %.20q", name, file.xattrs, want.xattrs)
 		case !s.allows(want, file.version):
-			return fmt.Sprintf("%q has %v, want %v (rewrite: %v)", name, file.version, want.version, s.rewrites[want.inode])
+			held := s.rewrites[want.inode]
+			return fmt.Sprintf("%q has %v; its latest is %v, and before a rewrite %v", name, file.version, want.version, held.old)
 		}
 	}
 	return ""

@@ -13,7 +13,7 @@ import (
 )
 
 func TestRandomOperationsMatchTheReference(t *testing.T) {
-	for i, on := range []target{tinySST25, smallSST26, topOfLargeSST26, middleOfVEN25, largeSST26} {
+	for i, on := range []target{tinySST25, leastOfSST26, smallSST26, topOfLargeSST26, middleOfVEN25, largeSST26} {
 		t.Run(on.String(), func(t *testing.T) {
 			t.Parallel()
 			r := newRun(newRig(t, on), uint64(i))

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"runtime/debug"
+	"slices"
 	"testing"
 	"time"
 
@@ -22,6 +24,11 @@ const KiB, MiB = layout.KiB, layout.MiB
 
 var seed = flag.Uint64("seed", 1, "seed of every random choice and fault")
 
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(800) // every cut makes a chip and a volume, and little of either stays
+	m.Run()
+}
+
 var epoch = time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC)
 
 // A target is a part, and the window of it that a test uses.
@@ -35,9 +42,11 @@ var (
 	smallSST26 = target{part: "SST26WF040B"}
 	largeSST26 = target{part: "SST26VF032BEUI"}
 	wholeVEN25 = target{part: "VEN25QE32A"}
-	// These fill up sooner. The first has blocks of every size, and the second has neighbours.
+	// Windows fill up sooner, and have neighbours. The last is the smallest that a volume can have.
 	topOfLargeSST26 = target{"SST26VF032BEUI", layout.Span(4*MiB-256*KiB, 256*KiB)}
 	middleOfVEN25   = target{"VEN25QE32A", layout.Span(1*MiB+4*KiB, 128*KiB)}
+	bootOfSST26     = target{"SST26WF040B", layout.Span(0, 64*KiB)}
+	leastOfSST26    = target{"SST26WF040B", layout.Span(8*KiB, 16*KiB)}
 )
 
 func (t target) String() string {
@@ -57,6 +66,8 @@ type rig struct {
 	options volume.Options
 	guard   *protect.Guard
 	logged  bytes.Buffer
+	// flawed is set once wear or damage may have put a 0 in blank space, which only a program finds.
+	flawed bool
 }
 
 // blankRig has no volume yet.
@@ -75,10 +86,14 @@ func blankRig(t testing.TB, on target, options model.Options) *rig {
 			t.Error(err)
 		}
 		if t.Failed() {
-			t.Logf("replay with: go test ./ftl/volume -run '^%s$' -seed %d", t.Name(), *seed)
+			t.Logf("replay with: go test ./ftl/volume -run '^%s$' %s", t.Name(), ownFlags())
 		}
 	})
 	return r
+}
+
+func ownFlags() string {
+	return fmt.Sprintf("-seed %d -cuts %d -injuries %d", *seed, *randomCuts, *injuries)
 }
 
 func newRig(t testing.TB, on target) *rig {
@@ -90,7 +105,7 @@ func newRig(t testing.TB, on target) *rig {
 
 // on returns a rig like r, with nothing mounted, on another chip.
 func (r *rig) on(chip *model.Chip) *rig {
-	return &rig{t: r.t, chip: chip, window: r.window, clock: volume.NewManualClock(r.clock.Now()), options: r.options}
+	return &rig{t: r.t, chip: chip, window: r.window, clock: volume.NewManualClock(r.clock.Now()), options: r.options, flawed: r.flawed}
 }
 
 // afterCut returns what would be left if the power failed now.
@@ -138,7 +153,10 @@ func (r *rig) remount() {
 }
 
 func (r *rig) complaint() error {
-	if complaints := r.chip.Complaints(); len(complaints) > 0 {
+	complaints := slices.DeleteFunc(r.chip.Complaints(), func(c model.Complaint) bool {
+		return r.flawed && c.Kind == model.NotErased
+	})
+	if len(complaints) > 0 {
 		return fmt.Errorf("the chip has %d complaints, first: %v", len(complaints), complaints[0])
 	}
 	return nil

@@ -102,6 +102,7 @@ func (r *run) wantLittleRoom(what string, room int) {
 func (r *run) remember(what string, since time.Time) {
 	state := instant{after: what, since: since, files: r.files.snapshot(), write: r.lastWrite, rewrites: map[uint64]rewrite{}}
 	for _, h := range r.holds {
+		h.optional = h.optional || max(h.written, len(h.by.state.data)) > 64*KiB
 		state.rewrites[h.by.state.inode] = h.rewrite
 	}
 	if r.onInstant != nil {
@@ -289,7 +290,6 @@ func (r *run) write(h *handle, offset int, data []byte) {
 		h.state.version, h.written = version{overwritten(h.state.data, offset, data[:count]), now, now}, true
 		if held := r.holdOn(h.state); held != nil {
 			held.written += count
-			held.optional = held.optional || held.written > 64*KiB
 		}
 		return nil
 	})
