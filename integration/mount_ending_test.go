@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"os/signal"
 	"strings"
 	"syscall"
 	"testing"
@@ -27,6 +28,9 @@ func TestEveryWayOfEndingAMountSavesEverything(t *testing.T) {
 			s := newSite(t)
 			if name == "fusermount3" {
 				needProgram(t, name)
+			}
+			if name == "SIGHUP" && signal.Ignored(syscall.SIGHUP) {
+				t.Skip("under nohup, a mount ignores it too")
 			}
 			daemon := s.foreground(binary, s.image, "--create", "SST26VF016B")
 			// Nothing but the end commits a rename within its second.

@@ -42,7 +42,7 @@ func beginMountLife(cmd *cobra.Command, foreground bool, logPath string) (*mount
 	}
 	// A log that nobody reads any more is no reason to lose data, and neither is a second Ctrl-C.
 	signal.Ignore(syscall.SIGPIPE)
-	life.signalled, _ = signal.NotifyContext(cmd.Context(), daemon.EndSignals...)
+	life.signalled, _ = signal.NotifyContext(cmd.Context(), daemon.EndSignals()...)
 	return life, nil
 }
 

@@ -18,8 +18,13 @@ const (
 	readyFD        = 3
 )
 
-// EndSignals are those that end a mount in good order.
-var EndSignals = []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP}
+// EndSignals returns those that end a mount in good order.
+func EndSignals() []os.Signal {
+	if signal.Ignored(syscall.SIGHUP) { // as under nohup
+		return []os.Signal{syscall.SIGINT, syscall.SIGTERM}
+	}
+	return []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP}
+}
 
 // Started reports whether this process is one that [Start] started.
 func Started() bool { return os.Getenv(parentVariable) != "" }
@@ -41,7 +46,7 @@ func Start(stderr io.Writer) (exitCode int, err error) {
 		Stderr: stderr, ExtraFiles: []*os.File{readyWriter}, SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
 	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, EndSignals...)
+	signal.Notify(signals, EndSignals()...)
 	defer signal.Stop(signals)
 	if err := errors.Join(child.Start(), readyWriter.Close()); err != nil {
 		return 0, fmt.Errorf("cannot go to the background: %w; try -f", err)

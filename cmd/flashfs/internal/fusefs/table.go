@@ -35,12 +35,6 @@ func Find(dir string) (Mount, error) {
 	return mount, err
 }
 
-// Mounts lists every flashfs mount that this process can see.
-func Mounts() ([]Mount, error) {
-	mounts, err := readTable()
-	return slices.DeleteFunc(mounts, func(m Mount) bool { return !m.ours() }), err
-}
-
 // Stale reports whether the mount's daemon is gone.
 func (m Mount) Stale() bool {
 	var ignored unix.Statfs_t // unlike stat, never answered from a cache
@@ -55,8 +49,8 @@ func topMount(dir string) (mount Mount, mounted bool, err error) {
 	if err != nil {
 		return Mount{}, false, fmt.Errorf("mount point %s: %w", dir, err)
 	}
-	mounts, err := readTable()
-	for _, mount := range slices.Backward(mounts) {
+	table, err := os.ReadFile("/proc/self/mountinfo")
+	for _, mount := range slices.Backward(parseTable(string(table))) {
 		if mount.Dir == resolved {
 			return mount, true, nil
 		}
@@ -75,11 +69,6 @@ func resolve(dir string) (string, error) {
 		err = errors.New("/proc is not mounted")
 	}
 	return resolved, errors.Join(err, unix.Close(fd))
-}
-
-func readTable() ([]Mount, error) {
-	table, err := os.ReadFile("/proc/self/mountinfo")
-	return parseTable(string(table)), err
 }
 
 var unescape = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\043`, "#", `\134`, `\`).Replace
