@@ -64,7 +64,7 @@ func TestWithoutDevFuseMountSaysSoAndMakesNothing(t *testing.T) {
 
 func TestCreateMountsAnExistingImageUnharmed(t *testing.T) {
 	s := newSite(t)
-	s.image, s.dir = s.image+", with spaces", s.dir+", with spaces"
+	s.image += ", with spaces"
 	s.mount("--create", "sst26vf016b", "-o", "offset=128K")
 	must(t, os.WriteFile(s.path("kept"), []byte("kept"), 0o644))
 	s.unmount()

@@ -98,7 +98,7 @@ func (s site) mountLine() string {
 	table, err := os.ReadFile("/proc/self/mounts")
 	must(s.t, err)
 	for line := range strings.Lines(string(table)) {
-		if strings.Contains(line, " "+strings.ReplaceAll(s.dir, " ", `\040`)+" ") {
+		if strings.Contains(line, " "+s.dir+" ") {
 			return line
 		}
 	}

@@ -13,10 +13,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// The kernel may hold a mount for a moment after its last file was closed.
+// A mount can stay busy for a moment after its last file was closed, as when a child that is just
+// starting has a copy of the descriptor.
 const (
-	busyPatience = 300 * time.Millisecond
-	busyPause    = 20 * time.Millisecond
+	busyPatience = time.Second
+	busyPause    = 50 * time.Millisecond
 )
 
 // Unmount removes the mount, or fails with [syscall.EBUSY]. It does not wait for the daemon.
