@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
+	"runtime"
 	"runtime/debug"
 	"strings"
 
@@ -61,6 +63,8 @@ unless a command's help says otherwise.`,
 		// Measuring.
 		newWearCommand(),
 		newBenchmarkCommand(),
+
+		newManCommand(),
 	)
 	completePartNames(root)
 	return root
@@ -118,10 +122,13 @@ func argsFromUse(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+// build is set by the linker, for a package.
+var build string
+
 func version() string {
-	build := "(unknown)"
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		build = info.Main.Version
+	name := build
+	if info, ok := debug.ReadBuildInfo(); ok && name == "" {
+		name = info.Main.Version
 	}
-	return fmt.Sprintf("%s, format %d", build, ftl.FormatVersion)
+	return fmt.Sprintf("%s, format %d, %s %s/%s", cmp.Or(name, "(devel)"), ftl.FormatVersion, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
