@@ -87,6 +87,7 @@ func completePartNames(cmd *cobra.Command) {
 func withSubcommands(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
 	parent.AddCommand(children...)
 	parent.SuggestionsMinimumDistance = 2
+	parent.Flags().SetInterspersed(false) // so that a mistyped command is blamed, and not its flags
 	parent.Args = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			return nil
