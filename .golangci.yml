@@ -32,6 +32,10 @@ linters:
           files: ["${base-path}/media/**"]
           deny:
             - pkg: github.com/flashfs/flashfs/ftl
+        # It proves that docs/format.md is enough.
+        plainreader:
+          files: ["${base-path}/integration/plainreader/**", "!$test"]
+          allow: [$gostd]
         libraries:
           files: ["!${base-path}/cmd/**", "!${base-path}/integration/**"]
           deny:

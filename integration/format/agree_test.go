@@ -72,6 +72,7 @@ func sampleCuts(chip *model.Chip, random *rand.Rand, each int, work func()) []cu
 	var samples [3][]cut
 	var seen [3]int
 	var last layout.Range
+	first := random.IntN(1000)
 	chip.BeforeWrite(func(w model.Write) {
 		sort := 0
 		if w.IsErase() {
@@ -88,7 +89,7 @@ func sampleCuts(chip *model.Chip, random *rand.Rand, each int, work func()) []cu
 			return
 		}
 		damages := w.Damages()
-		damage := damages[random.IntN(len(damages))]
+		damage := damages[(place+first)%len(damages)]
 		samples[sort][place] = cut{chip.Fork(w, damage, random.Uint64()), damage, fmt.Sprintf("a cut at %v (%v)", w.Range, damage)}
 	})
 	work()
@@ -124,7 +125,7 @@ func TestThePageIsEnoughToReadVolumesAfterPowerCuts(t *testing.T) {
 				s.cutRecovery(t, cut, random, 2)
 			}
 		}
-		if len(tried) < int(model.WeakBlank)-1 {
+		if len(tried) < int(model.WeakBlank) {
 			t.Errorf("the cuts did only these kinds of damage: %v", tried)
 		}
 	})

@@ -72,22 +72,28 @@ func (s site) open(t testing.TB, chip *model.Chip, mode protect.Mode) *board {
 	return b
 }
 
-func (b *board) start(mode protect.Mode) {
+func (b *board) unlock(mode protect.Mode) *nor.Chip {
 	b.t.Helper()
-	readOnly := mode == protect.ReadOnly
-	device, err := nor.Open(b.chip, nor.Options{ReadOnly: readOnly})
+	device, err := nor.Open(b.chip, nor.Options{ReadOnly: mode == protect.ReadOnly})
 	must(b.t, err)
 	b.guard, err = protect.Open(device, b.window, mode)
 	must(b.t, err)
+	return device
+}
+
+func (b *board) start(mode protect.Mode) {
+	b.t.Helper()
+	device := b.unlock(mode)
 	open := volume.Open
 	if mode == protect.Overwrite {
 		open = volume.Format
 	}
-	b.Volume, err = open(device, b.window, volume.Options{
-		ReadOnly: readOnly, Clock: b.clock, Serial: 0x5E71A1, Logger: slog.New(slog.DiscardHandler),
+	v, err := open(device, b.window, volume.Options{
+		ReadOnly: mode == protect.ReadOnly, Clock: b.clock, Serial: 0x5E71A1, Logger: slog.New(slog.DiscardHandler),
 		Unwritable: b.guard.Unwritable(), Unreadable: b.guard.Unreadable(),
 	})
 	must(b.t, err)
+	b.Volume = v
 	must(b.t, b.Exclusive(func() error { return b.guard.Attach(b.Protection()) }))
 }
 

@@ -36,10 +36,7 @@ func (c *cursor) bytes(n int) []byte {
 
 func (c *cursor) unsigned(size int) uint64 { return littleEndian(c.bytes(size)) }
 
-func (c *cursor) signed(size int) int64 {
-	unused := 64 - 8*size
-	return int64(c.unsigned(size)<<unused) >> unused
-}
+func (c *cursor) signed() int64 { return int64(c.unsigned(8)) }
 
 func (c *cursor) flags() flags { return flags(c.unsigned(1)) }
 

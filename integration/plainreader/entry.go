@@ -19,6 +19,8 @@ type entry struct {
 	extents  []extent
 }
 
+func (e entry) removes() bool { return e.stat == nil && e.metadata == nil && e.extents == nil }
+
 type stat struct {
 	size                             int64
 	changed, written                 time.Time
@@ -129,7 +131,7 @@ func (d *entryDecoder) stat(f flags) *stat {
 
 func (d *entryDecoder) time(nanoseconds bool) time.Time {
 	if nanoseconds {
-		return time.Unix(0, d.signed(8))
+		return time.Unix(0, d.signed())
 	}
 	d.runningTime += d.svarint()
 	return time.UnixMicro(d.runningTime)

@@ -115,9 +115,9 @@ func decodeFile(c *cursor, mode uint16) *File {
 		}
 	}
 	if mode>>15 == 1 {
-		file.Accessed = time.Unix(0, c.signed(8))
+		file.Accessed = time.Unix(0, c.signed())
 	} else {
-		file.Accessed = time.UnixMicro(c.signed(7))
+		file.Accessed = time.UnixMicro(int64(c.unsigned(7)))
 	}
 	file.UID = uint32(c.varint(math.MaxUint32))
 	file.GID = uint32(c.varint(math.MaxUint32)) ^ file.UID

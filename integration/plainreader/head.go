@@ -17,8 +17,8 @@ const (
 )
 
 type roster struct {
-	commitsLost, abandoned bool
-	roles                  []role
+	commitsLost, copiesRemain, abandoned bool
+	roles                                []role
 }
 
 func (r *roster) having(wanted role) (indexes []int) {
@@ -44,7 +44,7 @@ func (s *segment) splitSummary(r record) (_ *roster, entries []byte, compressed 
 	if c.err != nil {
 		return nil, nil, false, c.err
 	}
-	found := &roster{commitsLost: state.bit(0), abandoned: state.bit(2)}
+	found := &roster{commitsLost: state.bit(0), copiesRemain: state.bit(1), abandoned: state.bit(2)}
 	for index := range s.count() {
 		found.roles = append(found.roles, role(packed[index/4]>>(index%4*2)&3))
 	}
@@ -98,10 +98,11 @@ func (w *window) findHead(newestFirst []*segment) *segment {
 		if joined < len(records)-1 || s.victim != noVictim && !w.victimUntouched(s) {
 			return s
 		}
-		if older := w.findHead(newestFirst[i+1:]); older != nil && !older.final {
-			return older
+		older := w.findHead(newestFirst[i+1:])
+		if older == nil || older.final || older.tornSlot && older.index != s.victim {
+			return s
 		}
-		return s
+		return older
 	}
 	return nil
 }
@@ -114,5 +115,5 @@ func (w *window) victimUntouched(s *segment) bool {
 	sum := sha256.Sum256(v.bytes[:s.victimEnd])
 	return v.labelled && bytes.HasSuffix(v.bytes, []byte(endMark)) && v.openings == 2 &&
 		v.sequence < s.sequence && bytes.HasPrefix(sum[:], s.victimSum) &&
-		(v.final || v.nearlyValidAt(s.victimEnd))
+		(v.final || v.correctAt(s.victimEnd))
 }

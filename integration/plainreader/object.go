@@ -44,7 +44,7 @@ func (w *window) replay(r *roster) (map[uint64]*object, error) {
 }
 
 func apply(objects map[uint64]*object, e entry) {
-	if e.stat == nil && e.metadata == nil && e.extents == nil {
+	if e.removes() {
 		delete(objects, e.id)
 		return
 	}
@@ -66,9 +66,11 @@ type piece struct {
 	from, to int64
 }
 
+func byVersion(a, b extent) int { return cmp.Compare(a.version, b.version) }
+
 // pieces lays the extents over each other, and returns what shows below the size, in order.
 func (o *object) pieces() []piece {
-	slices.SortStableFunc(o.extents, func(a, b extent) int { return cmp.Compare(a.version, b.version) })
+	slices.SortStableFunc(o.extents, byVersion)
 	var shown []piece
 	for i := range o.extents {
 		top := piece{&o.extents[i], o.extents[i].offset, min(o.extents[i].end(), o.stat.size)}

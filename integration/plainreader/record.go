@@ -57,9 +57,10 @@ func (s *segment) valid(r record) bool {
 	return r.kind != data && r.passes(s.shape, s.sequence, uint64(r.position))
 }
 
-// nearlyValidAt reports whether a valid record is at position, give or take one bit.
-func (s *segment) nearlyValidAt(position int) bool {
-	bytes := slices.Clone(s.bytes)
+// correctAt reports whether a valid record is at position, after correcting a bit if need be.
+func (s *segment) correctAt(position int) bool {
+	s.bytes = slices.Clone(s.bytes) // The image is the caller's.
+	bytes := s.bytes
 	valid := func() bool {
 		r, ok := recordAt(bytes, position)
 		return ok && s.valid(r)

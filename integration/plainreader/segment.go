@@ -23,7 +23,7 @@ type segment struct {
 	victimEnd int
 	victimSum []byte
 
-	hasSlot, stopped, final bool
+	hasSlot, tornSlot, stopped, final bool
 	// lastSummary is the position that the last valid slot gives.
 	lastSummary int
 }
@@ -50,7 +50,7 @@ func (s *segment) readOpening(position int) {
 	c := cursor{rest: raw}
 	s.openings++
 	s.sequence = c.unsigned(4)
-	s.baseTime = c.signed(8)
+	s.baseTime = c.signed()
 	s.victim = int(c.unsigned(2))
 	s.victimEnd = int(c.unsigned(3))
 	s.victimSum = c.bytes(4)
@@ -62,8 +62,8 @@ func (s *segment) readSlots() {
 		if blank(slot) {
 			return
 		}
-		s.stopped = false
-		if s.endsInCheck(slot[:8], s.sequence, uint64(position)) {
+		s.stopped, s.tornSlot = false, !s.endsInCheck(slot[:8], s.sequence, uint64(position))
+		if !s.tornSlot {
 			s.hasSlot = true
 			s.lastSummary = int(littleEndian(slot[:3]))
 			s.final = slot[3] == 'F'
