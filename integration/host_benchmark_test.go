@@ -89,6 +89,27 @@ func BenchmarkMountBesideLoopback(b *testing.B) {
 	}
 }
 
+// BenchmarkWearBesideItsChip shows how many times faster than the chip the wear command runs.
+func BenchmarkWearBesideItsChip(b *testing.B) {
+	for _, c := range []struct{ workload, part, write string }{
+		{"wear", "SST26WF040B", "64M"}, {"wear", hostPart, "128M"}, {"bulk", hostPart, "128M"}, {"crowded", hostPart, "64M"},
+		{"update", hostPart, "16M"}, {"wear", "SST25WF512", "4M"}, {"log", "SST26WF040B", "4M"}, {"config", "SST26WF040B", "8M"},
+	} {
+		b.Run(c.workload+"/"+c.part, func(b *testing.B) {
+			var ours timings
+			var report wearReport
+			for b.Loop() {
+				cmd, start := command(b, binary, "wear", "--json", "--part", c.part, "--workload", c.workload, "--write", c.write), time.Now()
+				report = parseWear(b, succeed(b, cmd))
+				ours.add(time.Since(start), cmd.ProcessState)
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(report.ChipSeconds/slices.Min(ours.wall).Seconds(), "chip/wall")
+			b.ReportMetric(report.ChipSeconds/slices.Min(ours.processor).Seconds(), "chip/cpu")
+		})
+	}
+}
+
 // copySources fills dir with Go files from the standard library's src/net, until they come to size.
 func copySources(b *testing.B, dir string, size int) {
 	sources := os.DirFS(filepath.Join(strings.TrimSpace(run(b, "go", "env", "GOROOT")), "src"))

@@ -46,7 +46,7 @@ func wearCommand(t *testing.T, args ...string) *exec.Cmd {
 	return scratchCommand(t, append([]string{"wear", "--part", "SST26WF040B", "--json"}, args...)...)
 }
 
-func parseWear(t *testing.T, text string) (report wearReport) {
+func parseWear(t testing.TB, text string) (report wearReport) {
 	t.Helper()
 	must(t, json.Unmarshal([]byte(text), &report))
 	return report

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -53,6 +54,7 @@ func runWear(cmd *cobra.Command, flags *wearFlags) error {
 	if err != nil {
 		return err
 	}
+	debug.SetGCPercent(400) // The heap is so small that collecting it would take a fifth of the time.
 	ctx, stop := throughSignals(cmd)
 	defer stop()
 	if flags.mount || e.Program != nil {

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 
@@ -47,8 +48,8 @@ func agedRig(b *testing.B, partName string) *rig {
 	return t.rig
 }
 
-func measureCosts(b *testing.B, r *rig) map[string]float64 {
-	r.volume, r.files, r.view = nil, nil, nil
+func measureCosts(b *testing.B, aged *rig) map[string]float64 {
+	r := &rig{chip: aged.chip.Clone(), options: aged.options}
 	costs, heapBefore := map[string]float64{}, heapInUse()
 	r.chip.ResetStats()
 	costs["mount"] = timeOf(b, func() { check(b, r.mount(protect.ReadWrite)) }).Seconds()
@@ -56,7 +57,7 @@ func measureCosts(b *testing.B, r *rig) map[string]float64 {
 	costs["memory"] = heapInUse() - heapBefore
 	for _, name := range []string{"log", "config", "update", "crowded"} {
 		w, _ := workload.ByName(name)
-		job := workload.Job{Workload: w, Seed: rand.Uint64(), Static: r.chip.Part().Geometry.Size / 2}
+		job := workload.Job{Workload: w, Seed: 2, Static: r.chip.Part().Geometry.Size / 2}
 		costs[name] = timeOf(b, func() { _, err := job.Run(b.Context(), r.files); check(b, err) }).Seconds()
 	}
 	check(b, r.unmount())
@@ -82,4 +83,12 @@ func check(b *testing.B, errs ...error) {
 	if err := errors.Join(errs...); err != nil {
 		b.Fatal(err)
 	}
+}
+
+func processorTime(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		b.Fatal(err)
+	}
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }

@@ -11,6 +11,7 @@ type ledger struct {
 	files    map[string][]byte
 	unsynced []change
 	data     []byte // of the unsynced writes
+	spare    []byte // the memory of the last file to go, for the next to come
 }
 
 type changeKind int
@@ -44,18 +45,20 @@ func (l *ledger) settle() {
 }
 
 func (l *ledger) apply(c change) {
-	contents := l.files[c.name]
+	contents, exists := l.files[c.name]
 	switch c.kind {
 	case written:
-		if missing := int(c.at) + len(c.data) - len(contents); missing > 0 {
-			contents = append(contents, make([]byte, missing)...)
+		if !exists {
+			contents, l.spare = l.spare[:0], nil
 		}
-		copy(contents[c.at:], c.data)
-		l.files[c.name] = contents
+		contents = append(contents, make([]byte, max(0, int(c.at)-len(contents)))...)
+		overwritten := copy(contents[c.at:], c.data)
+		l.files[c.name] = append(contents, c.data[overwritten:]...)
 	case renamed:
-		l.files[c.to] = contents
+		l.spare, l.files[c.to] = l.files[c.to], contents
 		delete(l.files, c.name)
 	case removed:
+		l.spare = contents
 		delete(l.files, c.name)
 	}
 }

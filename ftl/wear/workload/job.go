@@ -23,7 +23,7 @@ type Job struct {
 	Tree     fs.FS  // what the tree workload copies
 	// Room is what the volume has free beside the static data. If it is set, files shrink to fit it.
 	Room int64
-	// Endless repeats the workload until its context ends.
+	// Endless repeats the workload until its context ends, with random bytes that are cheaper to draw.
 	Endless bool
 }
 

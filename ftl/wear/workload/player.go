@@ -2,9 +2,9 @@ package workload
 
 import (
 	"context"
+	"encoding/binary"
 	"iter"
 	"math/rand/v2"
-	"slices"
 )
 
 const largestWrite = 64 * kib
@@ -45,16 +45,18 @@ func (p *player) rounds(standard int) iter.Seq[int] {
 	}
 }
 
-// noise returns random bytes, which last until the next call. Each is the low byte of what
-// random.Uint32 would give, at half the cost.
+// noise returns random bytes, which last until the next call. A standard job spends a whole draw on
+// each, as it did for the peers. An endless one cannot afford that, and uses all of each draw.
 func (p *player) noise(size int) []byte {
-	p.buffer = slices.Grow(p.buffer[:0], size)[:size]
-	source, noise := *p.source, p.buffer
-	for i := range noise {
-		noise[i] = byte(source.Uint64() >> 32)
+	p.buffer = p.buffer[:0]
+	for len(p.buffer) < size {
+		if p.job.Endless {
+			p.buffer = binary.LittleEndian.AppendUint64(p.buffer, p.source.Uint64())
+		} else {
+			p.buffer = append(p.buffer, byte(p.random.Uint32()))
+		}
 	}
-	*p.source = source
-	return noise
+	return p.buffer[:size]
 }
 
 func (p *player) create(name string, data []byte) {
