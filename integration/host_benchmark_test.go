@@ -158,14 +158,13 @@ func BenchmarkFormatBesideMkfsJFFS2(b *testing.B) {
 // BenchmarkResidentMemory fills a volume, and mounts it again to read every file. It reports the
 // higher of the two daemons' peaks.
 func BenchmarkResidentMemory(b *testing.B) {
-	for _, name := range []string{"fill", "small"} {
+	for _, name := range []string{"fill", "small", "empty"} {
 		b.Run(name, func(b *testing.B) {
-			w, _ := workload.ByName(name)
 			var peakKiB int64
 			for b.Loop() {
 				image, dir := filepath.Join(inMemory(b), "chip.img"), filepath.Join(b.TempDir(), "mnt")
 				for _, work := range []func(){
-					func() { _, err := w.Standard(nil).Run(b.Context(), workload.Directory(dir)); must(b, err) },
+					func() { fillWith(b, name, dir) },
 					func() { must(b, os.CopyFS(inMemory(b), os.DirFS(dir))) },
 				} {
 					daemon := command(b, binary, "mount", "-f", "--create", hostPart, image, dir)
@@ -178,6 +177,22 @@ func BenchmarkResidentMemory(b *testing.B) {
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(float64(peakKiB)/1024, "MiB")
 		})
+	}
+}
+
+// fillWith runs the workload of that name, or else makes empty files until there is no room.
+func fillWith(b *testing.B, name, dir string) {
+	if w, known := workload.ByName(name); known {
+		_, err := w.Standard(nil).Run(b.Context(), workload.Directory(dir))
+		must(b, err)
+		return
+	}
+	var err error
+	for n := 0; err == nil; n++ {
+		err = syscall.Mknod(filepath.Join(dir, fmt.Sprint(n)), syscall.S_IFREG|0o644, 0)
+	}
+	if !workload.IsFull(err) {
+		b.Fatal(err)
 	}
 }
 

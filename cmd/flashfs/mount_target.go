@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"runtime/debug"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -14,6 +15,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/tree"
 )
 
@@ -33,11 +35,20 @@ func (m *mounting) mountTarget() (err error) {
 	if err != nil {
 		return nameForeign(m.cmd, m.name, m.flags, err)
 	}
+	limitMemory(t.Window)
 	v, err := m.open(t)
 	if err != nil {
 		return nameForeign(m.cmd, m.name, m.flags, t.Abandon(err))
 	}
 	return m.serveVolume(t, v)
+}
+
+// limitMemory has the collector work harder before the heap doubles a large index. A window that
+// is full of empty files needs about nine times its size. GOMEMLIMIT overrides it.
+func limitMemory(window layout.Range) {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(11 * max(window.Size(), 4*layout.MiB))
+	}
 }
 
 // mountToRead mounts any file system that can be read.
@@ -63,6 +74,7 @@ func (m *mounting) mountToRead() error {
 }
 
 func (m *mounting) serveVolume(t *target.Target, v *volume.Volume) error {
+	limitMemory(t.Window)
 	m.warn(t, v)
 	server, err := fusefs.MountVolume(v, t.Guard, m.dir, m.options)
 	if err == nil {
