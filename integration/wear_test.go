@@ -121,6 +121,25 @@ func TestInterruptedWearReportsWhatWasDone(t *testing.T) {
 	}
 }
 
+func TestKilledWearEnds(t *testing.T) {
+	cmd := wearCommand(t, "--mount", "--until-failure")
+	must(t, cmd.Start())
+	var dir string
+	eventually(t, "the work", func() bool {
+		found, _ := filepath.Glob(strings.TrimPrefix(cmd.Env[len(cmd.Env)-1], "TMPDIR=") + "/*/log*")
+		if len(found) > 0 {
+			dir = filepath.Dir(found[0])
+		}
+		return dir != ""
+	})
+	ended := make(chan error, 1)
+	must(t, cmd.Process.Kill())
+	go func() { ended <- cmd.Wait() }()
+	eventually(t, "the end", func() bool { return len(ended) > 0 })
+	attempt(t, command(t, binary, "unmount", "--force", dir))
+	must(t, os.Remove(dir))
+}
+
 func TestWearPageShowsColdAndWornBlocks(t *testing.T) {
 	dir := t.TempDir()
 	page, screenshot := filepath.Join(dir, "wear.html"), filepath.Join(dir, "wear.png")

@@ -63,6 +63,7 @@ unless a command's help says otherwise.`,
 		// Measuring.
 		newWearCommand(),
 		newBenchmarkCommand(),
+		newRelayCommand(),
 
 		newManCommand(),
 	)

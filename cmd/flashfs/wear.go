@@ -16,6 +16,7 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/ftl/wear"
+	"github.com/flashfs/flashfs/layout"
 )
 
 func newWearCommand() *cobra.Command {
@@ -66,19 +67,10 @@ func runWear(cmd *cobra.Command, flags *wearFlags) error {
 		e.Mounter = place.mount
 	}
 
-	// A program has the terminal to itself.
-	expected := e.Limit
-	if e.Program != nil {
-		expected = 0
-	} else if expected == 0 {
-		expected = int64(e.Endurance) * e.Part.Geometry.Size
-	}
-	var result wear.Result
-	err = withProgress(cmd, "writing", expected, func(progress func(int64)) (err error) {
-		e.Progress = stopShort(progress, expected)
-		result, err = e.Run(ctx)
-		return err
-	})
+	bar := wearProgress(cmd.ErrOrStderr(), e)
+	e.Progress = bar.Add
+	result, err := e.Run(ctx)
+	bar.Done()
 	if errors.Is(err, wear.ErrNoRoom) {
 		return fmt.Errorf("%w; choose a smaller --static or a larger part", err)
 	} else if err != nil {
@@ -92,14 +84,14 @@ func throughSignals(cmd *cobra.Command) (context.Context, context.CancelFunc) {
 	return signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
 }
 
-// stopShort keeps a bar from ending while the work goes on, since a chip may outlive the estimate.
-func stopShort(progress func(int64), total int64) func(int64) {
-	left := total - 1
-	return func(bytes int64) {
-		if bytes = min(bytes, left); bytes > 0 {
-			progress(bytes)
-			left -= bytes
-		}
+func wearProgress(w io.Writer, e wear.Experiment) *report.Progress {
+	switch {
+	case e.Program != nil:
+		return &report.Progress{} // The program has the terminal to itself.
+	case e.Limit == 0:
+		return report.NewSpinner(w, "writing, up to about "+layout.FormatSize(int64(e.Endurance)*e.Part.Geometry.Size))
+	default:
+		return report.NewProgress(w, "writing", e.Limit)
 	}
 }
 

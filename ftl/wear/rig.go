@@ -15,10 +15,16 @@ import (
 	"github.com/flashfs/flashfs/protect"
 )
 
-// A Mounter puts a volume on a directory, where it stays until unmount is called. Unless watch is
-// nil, it calls that before and after each request, one at a time, with the bytes that the request
-// wrote and whether it was refused for want of room.
-type Mounter func(v *volume.Volume, guard *protect.Guard, watch func(written int, refused bool)) (dir string, unmount func() error, err error)
+// A Mounter puts a volume on a directory. Unless watch is nil, it calls that before and after each
+// request, one at a time, with the bytes that it wrote and whether it was refused for want of room.
+type Mounter func(v *volume.Volume, guard *protect.Guard, watch func(written int, refused bool)) (Mount, error)
+
+// A Mount is a volume on a directory.
+type Mount struct {
+	Dir     string
+	Files   workload.FileSystem // makes a workload's calls in Dir
+	Unmount func() error
+}
 
 // A rig is a modelled chip with all that lies between it and a workload: the driver, the guard of
 // its locks, the volume, and perhaps a mount.
@@ -90,12 +96,12 @@ func (r *rig) mount(mode protect.Mode) (err error) {
 	if err := v.Exclusive(func() error { return guard.Attach(v.Protection()) }); err != nil || r.mounter == nil {
 		return err
 	}
-	dir, unmount, err := r.mounter(v, guard, r.watch)
+	mount, err := r.mounter(v, guard, r.watch)
 	if err != nil {
 		return err
 	}
-	r.dir, r.files, r.view = dir, workload.Directory(dir), os.DirFS(dir)
-	r.closers = append(r.closers, unmount)
+	r.dir, r.files, r.view = mount.Dir, mount.Files, os.DirFS(mount.Dir)
+	r.closers = append(r.closers, mount.Unmount)
 	return nil
 }
 
