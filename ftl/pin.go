@@ -21,7 +21,8 @@ const (
 	ReadLock  = Lock(wire.ReadLocked)
 )
 
-// Pinned is a locked object, and the blocks that the chip must lock for it.
+// Pinned is a locked object, and the blocks that the chip must lock for it. Of a block that the log
+// uses too, and that therefore must not be locked, only a part is given.
 type Pinned struct {
 	ID     ID
 	Lock   Lock
@@ -44,11 +45,22 @@ func (l *Log) blocksOf(o *object) []layout.Range {
 	var blocks []layout.Range
 	for p := range o.piecesIn(0, MaxSize) {
 		if home := p.extent.dataHome; home != nil && home.role == wire.Aside {
-			blocks = append(blocks, l.device.Geometry().Blocks(l.recordOf(p.extent))...)
+			for _, block := range l.device.Geometry().Blocks(l.recordOf(p.extent)) {
+				if !l.isAside(block) {
+					block = block.Intersect(home.span)
+				}
+				blocks = append(blocks, block)
+			}
 		}
 	}
 	slices.SortFunc(blocks, byStart)
 	return slices.Compact(blocks)
+}
+
+// isAside reports whether the log has no part in block. Around a locked object that is false only
+// if the volume has been copied to where the chip's blocks lie differently.
+func (l *Log) isAside(block layout.Range) bool {
+	return l.window.Contains(block) && !slices.ContainsFunc(l.segmentsIn(block), func(s *segment) bool { return s.role != wire.Aside })
 }
 
 func byStart(a, b layout.Range) int { return cmp.Compare(a.Start, b.Start) }

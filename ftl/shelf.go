@@ -53,6 +53,7 @@ func (s *shelver) rank(blocks []layout.Range, readLock Lock) {
 	inSegments := layout.Range{Start: l.segments[0].span.Start, End: l.segments[len(l.segments)-1].span.End}
 	s.blocks = slices.DeleteFunc(slices.Clone(blocks), func(block layout.Range) bool {
 		return !inSegments.Contains(block) || slices.ContainsFunc(slices.Concat(l.fences, l.options.Unwritable), block.Overlaps) ||
+			len(s.pinned[block]) > 0 && !l.isAside(block) ||
 			slices.ContainsFunc(s.pinned[block], func(e *extent) bool { return e.object.lock()&ReadLock != readLock }) ||
 			slices.ContainsFunc(l.segmentsIn(block), func(s *segment) bool { return s.role == wire.Retired || s.fenced && s.role == wire.InLog })
 	})

@@ -93,7 +93,7 @@ func TestProtectLiftsAReadLockThatHidesAVolume(t *testing.T) {
 	flashfs(t, "put", s.image, scratchFile(t, []byte("data")), "file")
 	s.rig.write(0x42, 0xFF, 0xFF, 0xFF)
 	s.rig.with((*model.Chip).ResetStats)
-	for _, arguments := range [][]string{{"ls", s.image}, {"check", s.image, "--repair"}, {"mount", s.image, s.dir, "--log", s.log}} {
+	for _, arguments := range [][]string{{"ls", s.image}, {"format", s.image}, {"check", s.image, "--repair"}, {"mount", s.image, s.dir, "--log", s.log}} {
 		flashfsFails(t, "read-locked", arguments...)
 	}
 	if shown := flashfs(t, "inspect", s.image); strings.Contains(shown, "damage") {

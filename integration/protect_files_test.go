@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"github.com/flashfs/flashfs/ftl"
@@ -292,4 +293,27 @@ func TestSomeoneElsesReadLockOverALockedFileIsNoDamage(t *testing.T) {
 	}
 	b.restart(b.chip.PowerCycle)
 	b.checkFile("calibration", noise("calibration", 900))
+}
+
+func TestAVolumeMovedOffTheBlockGridLocksNoBlockThatItsLogUses(t *testing.T) {
+	const size, shift = 512 * layout.KiB, 0x23000
+	b := newBoard(t, "SST26WF080B")
+	b.window = layout.Span(0x10000, size)
+	must(t, b.volume.Close(), b.guard.Close(), b.start(volume.Format))
+	b.write("old", noise("old", 900))
+	must(t, b.lock("old", protect.WriteLock), b.volume.Close())
+
+	moved := &board{t: t, chip: model.New(b.chip.Part(), model.Options{Strict: true}), window: layout.Span(shift, size)}
+	must(t, moved.chip.Poke(shift, b.chip.Bytes()[b.window.Start:b.window.End]), moved.start(volume.Open))
+	if warnings := fmt.Sprint(moved.guard.Warnings()); !strings.Contains(warnings, "guarded by flashfs alone") {
+		t.Errorf("the warnings are %s", warnings)
+	}
+	moved.churn()
+	moved.write("new", noise("new", 900))
+	must(t, moved.lock("new", protect.WriteLock))
+	moved.churn()
+	moved.checkFile("new", noise("new", 900))
+	must(t, moved.lock("old", 0), moved.lock("old", protect.WriteLock))
+	moved.checkFile("old", noise("old", 900))
+	moved.checkSound()
 }

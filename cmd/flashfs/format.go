@@ -131,6 +131,9 @@ func checkUnused(t *target.Target) error {
 	if t.Created {
 		return nil
 	}
+	if locked, err := t.ReadLocked(); err != nil || locked.Overlaps(t.Window) {
+		return cmp.Or[error](err, usedError(fmt.Sprintf("%s may not be blank in %v, for %v is read-locked", t.Name, t.Window, locked)))
+	}
 	if blank, err := isBlank(t.Device, t.Window); !blank {
 		return cmp.Or[error](err, usedError(fmt.Sprintf("%s is not blank in %v", t.Name, t.Window)))
 	}
