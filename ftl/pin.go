@@ -225,7 +225,7 @@ func (l *Log) restate(o *object, entry *wire.Entry) ([]span, error) {
 func (l *Log) releaseAside() error {
 	pinned := slices.Collect(maps.Keys(l.pinnedBlocks()))
 	unused := l.segmentsWhere(func(s *segment) bool { return s.role == wire.Aside && !s.overlaps(pinned) })
-	if len(unused) == 0 || l.refusal != nil {
+	if len(unused) == 0 || l.ReadOnly() {
 		return nil
 	}
 	return l.storeRoster(unused...)

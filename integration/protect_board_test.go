@@ -79,9 +79,9 @@ func (b *board) lock(name string, lock protect.FileLock) error {
 	return b.volume.Exclusive(func() error { return b.guard.LockFile(inode, lock) })
 }
 
-func (b *board) set(attribute, value string) error {
+func (b *board) setWriteLock(value string) error {
 	return b.volume.Exclusive(func() error {
-		return protect.Attributes{Guard: b.guard}.Set(protect.Node{Kind: protect.Root}, protect.Prefix+attribute, []byte(value), 0)
+		return protect.Attributes{Guard: b.guard}.Set(protect.Node{Kind: protect.Root}, protect.Prefix+"write_lock", []byte(value), 0)
 	})
 }
 

@@ -103,7 +103,11 @@ func TestAReadLockMovesEveryOtherFileOutOfABlockWithAnOldCopy(t *testing.T) {
 }
 
 func TestNoHistoryLeavesAReadableCopyOfAReadLockedFile(t *testing.T) {
+	seeds := []uint64{41} // cleans the log while files are moved out of a block with an old copy
 	for seed := range *lockSeeds {
+		seeds = append(seeds, seed)
+	}
+	for _, seed := range seeds {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			b, random := newBoard(t, smallestSST26), rand.New(rand.NewPCG(seed, 0))
 			versions := make([][][]byte, 5)
@@ -218,7 +222,7 @@ func TestAVolumeWorksAroundPermanentLocksFromFormatOn(t *testing.T) {
 	b.churn()
 	// Other fences come and go, and must not take the permanent one with them.
 	locks, err := b.guard.Locks()
-	must(t, err, b.set("write_lock", locks.Write.String()+",90000-9ffff"), b.set("write_lock", locks.Write.String()))
+	must(t, err, b.setWriteLock(locks.Write.String()+",90000-9ffff"), b.setWriteLock(locks.Write.String()))
 	b.churn()
 	b.restart(b.chip.PowerCycle)
 	b.churn()
@@ -262,7 +266,7 @@ func TestSomeoneElsesReadLockIsNeitherDataNorDamageNorFreeSpace(t *testing.T) {
 		t.Errorf("%d bytes are free, of %d before the lock", now, free)
 	}
 	b.write("key", noise("key", 900))
-	must(t, b.set("write_lock", "90000-9ffff"), b.set("write_lock", "none"), b.lock("key", protect.ReadLock))
+	must(t, b.setWriteLock("90000-9ffff"), b.setWriteLock("none"), b.lock("key", protect.ReadLock))
 	b.churn()
 	b.checkFile("key", noise("key", 900))
 	b.checkFile("plain", noise("plain", 9000))
