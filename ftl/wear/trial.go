@@ -47,8 +47,11 @@ func newTrial(e Experiment) *trial {
 	}
 	t.rig = &rig{
 		chip:    model.New(e.Part, model.Options{Strict: true, Seed: e.Job.Seed, Wear: model.Wear{Cycles: e.Endurance, Spread: e.Endurance / 10}}),
-		options: volume.Options{Clock: t.clock, Serial: uint32(e.Job.Seed)<<1 | 1, Owner: currentOwner(), DynamicLevelingOnly: e.DynamicLevelingOnly},
+		options: volume.Options{Clock: t.clock, Serial: uint32(e.Job.Seed)<<1 | 1, DynamicLevelingOnly: e.DynamicLevelingOnly},
 		mounter: e.Mounter,
+	}
+	if e.Mounter != nil { // The kernel lets only the root's owner write.
+		t.rig.options.Owner = currentOwner()
 	}
 	t.meter.rig = t.rig
 	return t
