@@ -22,7 +22,7 @@ func windowsOf(found []Found) []layout.Range {
 
 func TestSegmentsSuitThePart(t *testing.T) {
 	for name, want := range map[string]int64{
-		"SST25WF512": 4, "SST25WF020": 8, "SST25WF040": 32, "SST26WF040B": 16, "SST26WF080B": 64, "VEN25QE32A": 64, "128MiB": 128,
+		"SST25WF512": 4, "SST25WF020": 8, "SST25WF040": 32, "SST26WF040B": 16, "SST26WF080B": 64, "VEN25QE32A": 64, "16MiB": 64, "128MiB": 512,
 	} {
 		geometry := must(parts.ByName(name)).Geometry
 		if got := must(divide(geometry, geometry.Whole())).SegmentSize; got != want*layout.KiB {

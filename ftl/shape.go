@@ -27,7 +27,8 @@ const (
 
 	preferredSegment = 64 * layout.KiB
 	fewSegments      = 16
-	manySegments     = 1024
+	// Most summaries have a roster of all segments, so mounting grows with the square of their number.
+	manySegments = 256
 )
 
 // shape is the sizes that follow from a volume's label.
@@ -93,7 +94,7 @@ func divide(geometry layout.Geometry, window layout.Range) (wire.Volume, error) 
 	for size > unit && (with(size).Segments() < fewSegments || !erasesAtOnce(geometry, block.Start, size) && with(size).Segments() < 2*fewSegments) {
 		size /= 2
 	}
-	for with(size).Segments() > manySegments {
+	for with(size).Segments() > manySegments && size < wire.MaxSegmentSize {
 		size *= 2
 	}
 	return with(size), nil
