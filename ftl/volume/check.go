@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/tree"
 )
@@ -144,7 +145,7 @@ func (n *Node) verify() ([]fault, error) {
 }
 
 func (n *Node) verifyContents() ([]fault, error) {
-	if _, stored := n.volume.log.Object(n.id); !stored || n.checkReadable() != nil {
+	if object, stored := n.volume.log.Object(n.id); !stored || object.Lock&ftl.ReadLock != 0 {
 		return nil, nil
 	}
 	if n.mode.Type() == fs.ModeSymlink {

@@ -172,7 +172,7 @@ func (r *rig) resumeRepair(whole, repaired snapshot) error {
 	}
 	left, _, err := readable(r.Volume)
 	for name, file := range left {
-		if !strings.HasPrefix(name, "lost+found") && !bytes.Equal(file.data, whole[name].data) {
+		if !strings.HasPrefix(name, "lost+found") && contentsOf(file) != contentsOf(repaired[name]) {
 			return fmt.Errorf("%q passes for whole", name)
 		}
 	}
