@@ -156,7 +156,16 @@ func injure(r *rig, random *rand.Rand, sizes ...int64) injury {
 }
 
 // A past has the contents that each file has had.
-type past map[pastContents]bool
+type past struct {
+	contents map[pastContents]bool
+	writes   []*write // a prefix of any of them may have been committed
+}
+
+func (p *past) has(file fileState) bool {
+	return p.contents[contentsOf(file)] || slices.ContainsFunc(p.writes, func(w *write) bool {
+		return w.inode == file.inode && bytes.Equal(w.longestPrefixIn(file.data), file.data)
+	})
+}
 
 type pastContents struct{ inode, hash uint64 }
 
@@ -167,11 +176,14 @@ func contentsOf(file fileState) pastContents {
 }
 
 // livedIn returns a volume with a long past, unmounted.
-func livedIn(t *testing.T, on target, stream uint64) (*run, past) {
-	r, had := newRun(newRig(t, on), stream), past{}
+func livedIn(t *testing.T, on target, stream uint64) (*run, *past) {
+	r, had := newRun(newRig(t, on), stream), &past{contents: map[pastContents]bool{}}
 	r.onInstant = func(state instant) {
 		for _, file := range state.files {
-			had[contentsOf(file)] = true
+			had.contents[contentsOf(file)] = true
+		}
+		if state.write != nil {
+			had.writes = append(had.writes, state.write)
 		}
 	}
 	for r.chip.Stats().Program.Bytes < 2*r.window.Size() {
@@ -217,7 +229,7 @@ func TestWorseDamageNeverYieldsWrongBytesOrSilentlyOlderOnes(t *testing.T) {
 	}
 }
 
-func (r *rig) bearsDamage(before snapshot, had past) error {
+func (r *rig) bearsDamage(before snapshot, had *past) error {
 	var whole snapshot
 	// A mount that may write must not launder the damage for the next.
 	for i, mount := range []func() error{r.mountReadOnly, r.mount, r.mount} {
@@ -234,7 +246,7 @@ func (r *rig) bearsDamage(before snapshot, had past) error {
 }
 
 // ownsUp checks that each file is as it was, unless the volume says otherwise.
-func (r *rig) ownsUp(before snapshot, had past) (snapshot, error) {
+func (r *rig) ownsUp(before snapshot, had *past) (snapshot, error) {
 	whole, damaged, err := readable(r.Volume)
 	if err != nil {
 		return nil, err
@@ -252,7 +264,7 @@ func (r *rig) ownsUp(before snapshot, had past) (snapshot, error) {
 		return nil, fmt.Errorf("unannounced: %s", difference)
 	}
 	for name, file := range whole {
-		if !had[contentsOf(file)] {
+		if !had.has(file) {
 			return nil, fmt.Errorf("%q never had these bytes: %v", name, file.version)
 		}
 	}

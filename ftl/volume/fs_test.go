@@ -2,9 +2,11 @@ package volume_test
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -122,6 +124,22 @@ func TestTheLimitsCanBeReached(t *testing.T) {
 	if files := r.Usage().Files; files != 2 {
 		t.Errorf("%d files are left, want the root and the link", files)
 	}
+}
+
+func TestHardLinksAndAttributeNamesAreLimited(t *testing.T) {
+	r := newRig(t, target{part: "8MiB"})
+	r.put("file", nil)
+	file := r.node("file")
+	for i := 1; i < volume.MaxLinks; i++ {
+		must(t, r.Root().Link(strconv.FormatInt(int64(-i), 36), file))
+	}
+	wantError(t, "one more link", r.Link("file", "more"), volume.ErrTooManyLinks)
+
+	file = newRig(t, smallSST26).Root()
+	for i := range 256 {
+		must(t, file.SetXattr(fmt.Sprintf("user.%0250d", i), nil, volume.XattrAny))
+	}
+	wantError(t, "one more attribute", file.SetXattr("user.a", nil, volume.XattrAny), volume.ErrNoSpace)
 }
 
 func TestHolesTakeNoRoomAndCanBeSkipped(t *testing.T) {
