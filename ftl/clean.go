@@ -17,7 +17,7 @@ func (l *Log) tidy() error {
 	if l.head.torn {
 		return l.roll(0)
 	}
-	if l.rotSeen {
+	if l.rotSeen && l.census.spares > 0 {
 		return l.rewriteRotten()
 	}
 	if l.justRetired {
@@ -71,7 +71,18 @@ func (l *Log) finishChores() error {
 
 // wantedSpares is one spare that cleaning can always count on, and one so that it can work in
 // slices. Levelled segments fail at about the same time, so each failure calls for more.
-func (l *Log) wantedSpares() int { return 2 + 2*l.census.retired }
+func (l *Log) wantedSpares() int {
+	wanted := 2 + 2*l.census.retired
+	if l.roomy() {
+		return max(wanted, 3)
+	}
+	return wanted
+}
+
+// roomy reports whether the log can afford to keep a second spare at all times. A log whose only
+// spare fails has nowhere to clean to, however much of it is dead. But the fuller it is, the more
+// cleaning each idle segment costs.
+func (l *Log) roomy() bool { return l.used() <= (l.census.good-3)*(l.usable-l.usable/4) }
 
 // nextVictim returns the segment to move data from now, or nil. The later a segment is cleaned,
 // the less of it is still live.
@@ -166,6 +177,12 @@ func (l *Log) cleanOnce() (progress bool, err error) {
 func (l *Log) rewriteRotten() error {
 	for _, s := range l.segments {
 		if (len(s.findings) > 0 || s.shaky) && l.cleanable(s) {
+			if err := l.gainSpares(1); err != nil {
+				return err
+			}
+			if s.role != wire.InLog {
+				continue
+			}
 			if err := l.replace(s); err != nil {
 				return err
 			}

@@ -36,7 +36,12 @@ func (l *Log) commit() error {
 			l.dropDraft(d)
 		}
 	}
-	return unlessShortOfRoom(l.persist(l.tidy))
+	err := unlessShortOfRoom(l.persist(l.tidy))
+	if err != nil {
+		// The caller cannot tell that its changes are stored, so it must not build on either view.
+		l.refusal = err
+	}
+	return err
 }
 
 func (l *Log) commitDrafts(drafts []*draft) error {

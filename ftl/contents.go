@@ -123,7 +123,12 @@ func (l *Log) readSummaries(c *contents) (bool, error) {
 		at, before = r.Previous, at
 	}
 	slices.Reverse(c.records)
-	return true, nil
+	if c.final() {
+		return true, nil
+	}
+	// The mark that says that writing has resumed has no check, so it is not trusted alone.
+	next, err := l.read(c.address(min(c.recordsEnd(), l.slotAt(0))), wire.RecordHeaderSize)
+	return wire.Blank(next), err
 }
 
 // parse decodes a record that has passed its check.
@@ -155,6 +160,15 @@ func (c *contents) effective() []record {
 	}
 	slices.Reverse(records)
 	return records
+}
+
+// recordsEnd returns the position after the last record, or 0 if there is none.
+func (c *contents) recordsEnd() int {
+	if len(c.records) == 0 {
+		return 0
+	}
+	last := c.records[len(c.records)-1]
+	return last.at + last.size
 }
 
 // endsInSummary reports whether the last record that says anything is a summary.

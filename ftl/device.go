@@ -22,21 +22,40 @@ func (l *Log) read(address int64, size int) ([]byte, error) {
 	return p, nil
 }
 
+// readSteadily reads r until its bytes are good, or the same for the third time. The tries are
+// enough for three cells that are on the edge.
+func (l *Log) readSteadily(r layout.Range, good func([]byte) bool) ([]byte, error) {
+	seen := map[string]int{}
+	for range 2<<3 + 1 {
+		b, err := l.read(r.Start, int(r.Size()))
+		if seen[string(b)]++; err != nil || good(b) || seen[string(b)] == 3 {
+			return b, err
+		}
+	}
+	return nil, fmt.Errorf("reading %v: %w", r, errUnsteady)
+}
+
 // program writes p at a position in s and reads it back, counting its bytes in counter.
 func (l *Log) program(s *segment, at int, p []byte, counter *int64) error {
 	*counter += int64(len(p))
+	where := layout.Span(s.address(at), int64(len(p)))
 	l.scratch.readBack = slices.Grow(l.scratch.readBack[:0], len(p))[:len(p)]
 	err := l.device.Program(s.address(at), p)
 	if err == nil {
 		err = l.device.Read(s.address(at), l.scratch.readBack)
 	}
-	if err != nil {
-		return l.deviceFailed("programming", layout.Span(s.address(at), int64(len(p))), err)
+	took := bytes.Equal(p, l.scratch.readBack)
+	if err == nil && !took {
+		// Noise on the wires must not retire a segment for good.
+		_, err = l.readSteadily(where, func([]byte) bool { return false })
 	}
-	if !bytes.Equal(p, l.scratch.readBack) {
+	if err != nil {
+		return l.deviceFailed("programming", where, err)
+	}
+	if !took {
 		s.failures++
 		s.suspect = true
-		l.logger.Warn("a program did not read back", "at", layout.Span(s.address(at), int64(len(p))))
+		l.logger.Warn("a program did not read back", "at", where)
 		return errUnverified
 	}
 	return nil

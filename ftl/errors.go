@@ -29,6 +29,7 @@ var (
 
 	errHalfFormatted = fmt.Errorf("%w: formatting began but did not finish", ErrNoVolume)
 	errWornOut       = fmt.Errorf("%w: no segment is left that takes data, so the chip is worn out or locked", ErrReadOnly)
+	errSpent         = fmt.Errorf("%w: its counters are near their end; copy its files off and format it", ErrReadOnly)
 	errUnsteady      = errors.New("the chip gives different bytes at each read: check its wiring and power, or lower the clock")
 
 	// errUnverified means that a program did not read back. It never leaves this package.

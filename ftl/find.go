@@ -49,15 +49,17 @@ func (s *survey) add(address int64, label wire.Label) {
 // older volume, or an image stored in a file, has fewer of its labels than the volume on top.
 func (s *survey) volumes() []Found {
 	var all, kept []Found
-	newest := map[layout.Range]uint16{}
+	newest := map[layout.Range]uint32{}
 	for seen, labels := range s.labels {
 		if v, window := seen.volume, layout.Span(seen.start, seen.volume.Size); seen.start >= s.within.Start {
 			all = append(all, Found{window, v.Start, int(v.Version), v.SegmentSize, v, labels})
-			newest[window] = max(newest[window], v.Generation)
+			newest[window] = max(newest[window], newness(v))
 		}
 	}
 	share := func(f Found) float64 {
-		segments := min(int64(f.volume.Segments()), (s.within.End-f.Window.Start-f.volume.Lead)/f.SegmentSize)
+		// A volume that is cut short lacks one label at least, or a stray label near the end would count as whole.
+		present := (s.within.End - f.Window.Start - f.volume.Lead + f.SegmentSize - 1) / f.SegmentSize
+		segments := min(int64(f.volume.Segments()), present+1)
 		return min(1, float64(f.labels)/float64(max(1, segments)))
 	}
 	slices.SortFunc(all, func(a, b Found) int {
@@ -68,11 +70,17 @@ func (s *survey) volumes() []Found {
 		at, _ := slices.BinarySearchFunc(kept, f, func(a, b Found) int { return cmp.Compare(a.Window.Start, b.Window.Start) })
 		covered := slices.ContainsFunc(kept[max(0, at-1):min(len(kept), at+1)], func(other Found) bool { return other.Window.Overlaps(f.Window) })
 		// Locked blocks keep their old labels through a format, however many they are.
-		if !covered && f.volume.Generation == newest[f.Window] {
+		if !covered && newness(f.volume) == newest[f.Window] {
 			kept = slices.Insert(kept, at, f)
 		}
 	}
 	return kept
+}
+
+// newness orders the volumes of one window. A later flashfs may relabel a volume a segment at a
+// time, and the first such label must keep this one out.
+func newness(v wire.Volume) uint32 {
+	return uint32(v.Generation)<<16 | uint32(v.Version)<<8 | uint32(v.Features)
 }
 
 func surveyDevice(device media.Device, within layout.Range) (*survey, error) {

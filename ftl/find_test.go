@@ -105,3 +105,21 @@ func TestOpenNamesWhatIsWrong(t *testing.T) {
 		}
 	}
 }
+
+func TestOneLabelOfANewerFormatIsEnoughToRefuse(t *testing.T) {
+	r := newRigOn(t, smallChip(64*layout.KiB), Options{})
+	label := wire.Label{Volume: r.Volume, Index: 5}
+	label.Features = 1
+	r.overwrite(layout.Span(r.segments[5].span.Start, wire.LabelSize), label.Encode())
+	if _, err := openChip(r.chip, Options{}); !errors.Is(err, ErrNewerFormat) {
+		t.Errorf("got %v, want %v", err, ErrNewerFormat)
+	}
+}
+
+func TestStoredLabelInAHalfErasedSegmentDoesNotHideTheVolume(t *testing.T) {
+	r := newRig(t, "SST26WF080B")
+	last := r.segments[len(r.segments)-1].span
+	r.overwrite(layout.Span(last.Start, wire.LabelSize), make([]byte, wire.LabelSize))
+	r.overwrite(layout.Span(last.Start+wire.Unit, wire.LabelSize), wire.Label{Volume: r.Volume}.Encode())
+	r.crash()
+}

@@ -38,7 +38,7 @@ func Format(device media.Device, window layout.Range, serial uint32, options Opt
 	}
 	var notices []layout.Range
 	for _, found := range old.volumes() {
-		notice, err := l.abandon(found)
+		notice, err := l.abandon(found, old.erases)
 		if err != nil {
 			return nil, err
 		}
@@ -55,7 +55,8 @@ func Format(device media.Device, window layout.Range, serial uint32, options Opt
 
 // abandon gives an old volume a last segment which says that it is no more, so that it is never
 // found half erased. It returns where that notice is, or an empty range if none could be written.
-func (l *Log) abandon(found Found) (notice layout.Range, err error) {
+// If that takes an erase, it is counted in erases.
+func (l *Log) abandon(found Found, erases map[int64]uint32) (notice layout.Range, err error) {
 	if !l.window.Contains(found.Window) || found.understood() != nil || CheckWindow(l.device.Geometry(), found.Window) != nil {
 		return notice, nil
 	}
@@ -72,6 +73,7 @@ func (l *Log) abandon(found Found) (notice layout.Range, err error) {
 	}
 	switch {
 	case err == nil:
+		erases[old.head.span.Start] = old.head.erases
 		return old.head.span, nil
 	case errors.Is(err, ErrNoVolume), errors.Is(err, ErrUnreadable), errors.Is(err, ErrDamaged), errors.Is(err, errWornOut):
 		return notice, nil

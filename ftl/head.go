@@ -36,8 +36,11 @@ func (l *Log) room() int {
 	if h.torn || h.full || h.fenced {
 		return 0
 	}
-	return min(l.recordsEnd(h.slots)-l.closingRoom-h.recentBound-h.end, l.usable-h.cost-h.pending)
+	return min(l.recordsEnd(h.slots)-l.closingRoom-h.recentBound-h.end, l.costRoom())
 }
+
+// costRoom returns how much more cost the head can bear.
+func (l *Log) costRoom() int { return l.usable - l.head.cost - l.head.regrowth - l.head.pending }
 
 // makeRoom sees to it that room() is at least need.
 func (l *Log) makeRoom(need int) error {
@@ -46,7 +49,7 @@ func (l *Log) makeRoom(need int) error {
 	}
 	for rolls := 0; l.room() < need; rolls++ {
 		// The room kept for a summary is mostly given back once it is written, compressed.
-		if h := l.head; l.room() > wire.SummaryBound && h.recentBound/2 > need && l.usable-h.cost-h.pending >= need {
+		if l.room() > wire.SummaryBound && l.head.recentBound/2 > need && l.costRoom() >= need {
 			if err := l.appendSummary(nil); err != nil {
 				return err
 			}

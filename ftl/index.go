@@ -210,9 +210,10 @@ func (x *index) reprice(e *extent) {
 	if e.dataHome == nil {
 		return
 	}
-	cost := 0
+	cost, regrowth := 0, 0
 	if e.live() {
 		cost = min(e.wholeCost(), e.piecewiseCost())
+		regrowth = e.wholeCost() - cost
 		if e.dataHome == e.home {
 			cost -= 2 * e.Bound()
 		} else {
@@ -220,5 +221,6 @@ func (x *index) reprice(e *extent) {
 		}
 	}
 	x.charge(e.dataHome, cost-e.dataCost)
-	e.dataCost = cost
+	e.dataHome.regrowth += regrowth - e.regrowth
+	e.dataCost, e.regrowth = cost, regrowth
 }

@@ -126,6 +126,13 @@ func (l *Log) open() (*Log, error) {
 	if l.options.ReadOnly {
 		return l, nil
 	}
+	if l.countersSpent() {
+		l.refusal = errSpent
+		return l, nil
+	}
+	if err := l.confirmLosses(); err != nil {
+		return nil, err
+	}
 	if err := l.recover(); err != nil && !errors.Is(err, errWornOut) {
 		return nil, fmt.Errorf("recovering: %w", err)
 	}

@@ -41,6 +41,7 @@ type extent struct {
 	liveBytes      int64
 	pieceCount     int
 	dataCost       int // as last charged to dataHome
+	regrowth       int // likewise
 }
 
 // A piece is a visible range of an extent, in the object's offsets.
@@ -98,11 +99,14 @@ func (e *extent) visible() []piece {
 }
 
 // An extent's data can move whole, hidden parts and all, or piece by piece. Its cost is the less of
-// the two, so that overwriting part of it never makes it cost more.
+// the two. Overwriting a few bytes makes more pieces, so the cost can rise again, up to the whole.
 
 func (e *extent) wholeCost() int { return wire.RecordSize(e.Stored) + 2*e.Bound() }
 
 func (e *extent) piecewiseCost() int {
+	if e.liveBytes > wire.MaxBody {
+		return e.wholeCost() // a piece might not fit a record
+	}
 	last := wire.Extent{Offset: e.End(), Length: e.liveBytes, Version: e.Version, Place: wire.Separate}
 	return int(e.liveBytes) + e.pieceCount*(wire.MaxFrame+2*last.Bound())
 }

@@ -132,13 +132,14 @@ func (l *Log) readRecord(e *extent) ([]byte, error) {
 	if e.Place == wire.Embedded {
 		salt = l.PlaceSalt(e.home.opening.Sequence, int(e.Address))
 	}
-	var record []byte
-	// A second read tells noise on the wires from damage on the chip.
-	for range 2 {
-		var err error
-		if record, err = l.read(where.Start, int(where.Size())); err != nil || wire.Intact(record, salt) {
-			return record, err
-		}
+	record, err := l.read(where.Start, int(where.Size()))
+	if err != nil || wire.Intact(record, salt) {
+		return record, err
+	}
+	// Cleaning would copy noise on the wires over the good original, if it passed for damage.
+	record, err = l.readSteadily(where, func(b []byte) bool { return wire.Intact(b, salt) })
+	if err != nil || wire.Intact(record, salt) {
+		return record, err
 	}
 	if slices.ContainsFunc(l.options.Unreadable, where.Overlaps) && e.object.lock() == WriteLock && slices.Max(record) == 0 {
 		return nil, l.errHidden(e.dataHome)

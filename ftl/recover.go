@@ -1,6 +1,9 @@
 package ftl
 
 import (
+	"math"
+	"slices"
+
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 )
 
@@ -71,6 +74,49 @@ func (l *Log) untouched(victim *segment, opening wire.Opening) (bool, error) {
 	last, salt := b[opening.VictimEnd:], l.PlaceSalt(victim.opening.Sequence, opening.VictimEnd)
 	_, size := wire.Header(last)
 	return f.final() || size <= len(last) && wire.Intact(last[:size], salt) || wire.CorrectAt(last, salt) != nil, nil
+}
+
+// countersSpent reports whether a counter is past half of its range, which no chip lasts for. What
+// was written past the end of the range could not be read.
+func (l *Log) countersSpent() bool {
+	for _, o := range l.objects {
+		if o.stat.Version > wire.MaxVersion/2 {
+			return true
+		}
+	}
+	return l.sequence > math.MaxUint32/2 || l.nextID > wire.MaxID/2
+}
+
+// confirmLosses loads the log a second time if the first found damage, since recovery would make a
+// loss real that a loose wire had only feigned.
+func (l *Log) confirmLosses() error {
+	losses := l.losses()
+	if len(losses) == 0 && len(l.doubted) == 0 {
+		return nil
+	}
+	options := l.options
+	options.Logger = nil
+	again := newLog(l.device, l.window, l.Volume, options)
+	if err := again.load(); err != nil {
+		return err
+	}
+	if !slices.Equal(losses, again.losses()) || len(l.doubted) != len(again.doubted) {
+		return errUnsteady
+	}
+	return nil
+}
+
+// losses returns where the findings start that were not corrected.
+func (l *Log) losses() []int64 {
+	var starts []int64
+	for _, s := range l.segments {
+		for _, f := range s.findings {
+			if !f.Corrected {
+				starts = append(starts, f.Where.Start)
+			}
+		}
+	}
+	return starts
 }
 
 // recover makes what load found permanent, and finishes what a power cut interrupted.

@@ -190,7 +190,7 @@ func checkBooks(l *Log) error {
 		}
 	}
 	for _, s := range l.segments {
-		if s.cost != costs[s] || s.cost > l.usable && s.role == wire.InLog || s.cost > 0 && s.role != wire.InLog && s.role != wire.Aside {
+		if s.cost != costs[s] || s.cost+s.regrowth > l.usable && s.role == wire.InLog || s.cost > 0 && s.role != wire.InLog && s.role != wire.Aside {
 			return fmt.Errorf("segment %d, role %d, has cost %d of %d; its facts add up to %d", s.index, s.role, s.cost, l.usable, costs[s])
 		}
 	}

@@ -1,13 +1,16 @@
 package ftl
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
+	"math"
 
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 )
 
-// roll gives the log a new head. If that takes the last spare, the new head starts with the
-// contents of another segment, chosen to leave need bytes of room, which becomes the spare.
+// roll gives the log a new head. If that takes a spare that must be kept, the new head starts with
+// the contents of another segment, chosen to leave need bytes of room, which becomes the spare.
 func (l *Log) roll(need int) error {
 	if l.head.torn || l.head.fenced {
 		return l.replace(l.head.segment)
@@ -18,6 +21,11 @@ func (l *Log) roll(need int) error {
 	cold := l.nextPlan().cold
 	if l.census.spares < 2 {
 		return l.rollIntoLastSpare(need, cold)
+	}
+	if l.census.spares == 2 && l.roomy() {
+		if victim := cmp.Or(cold, l.leastCostly()); victim != nil && (victim == cold || l.usable-victim.cost >= need+l.slack) {
+			return l.replace(victim)
+		}
 	}
 	if err := l.replace(nil); err != nil || cold == nil {
 		return err
@@ -35,7 +43,7 @@ func (l *Log) rollIntoLastSpare(need int, cold *segment) error {
 	if cold != nil {
 		return l.replace(cold)
 	}
-	victim := l.least(l.cleanable, func(s *segment) int64 { return int64(s.cost) })
+	victim := l.leastCostly()
 	if victim != nil && l.usable-victim.cost >= need {
 		return l.replace(victim)
 	}
@@ -48,6 +56,11 @@ func (l *Log) rollIntoLastSpare(need int, cold *segment) error {
 		return ErrNoSpace
 	}
 	return l.replace(l.least(l.cleanable, func(s *segment) int64 { return int64(s.opening.Sequence) }))
+}
+
+// leastCostly is cheapestVictim for when the head is over, and so may be the victim itself.
+func (l *Log) leastCostly() *segment {
+	return l.least(l.cleanable, func(s *segment) int64 { return int64(s.cost) })
 }
 
 // endHead writes the head's last summary.
@@ -115,7 +128,11 @@ func (l *Log) takeFrom(victim *segment) (inheritance, error) {
 	if victim == nil {
 		return nothingInherited, nil
 	}
-	batches, err := l.gather(victim, l.size, l.size)
+	// Only a forged segment bears that much. The rest are taken whole, since what is left is erased.
+	if victim.cost > 2*l.size {
+		return inheritance{}, fmt.Errorf("%w: the segment at %v claims more than it can hold", ErrDamaged, victim.span)
+	}
+	batches, err := l.gather(victim, math.MaxInt, math.MaxInt)
 	if err != nil {
 		return inheritance{}, err
 	}
@@ -141,7 +158,7 @@ func (l *Log) dispose(victim *segment, wasHead bool) error {
 			return err
 		}
 	}
-	if !victim.erased && (wasHead || l.rosterStale) && l.room() >= l.closingRoom {
+	if !victim.erased && (wasHead || l.rosterStale) && l.canEnd() {
 		return l.appendSummary(l.roster())
 	}
 	return nil

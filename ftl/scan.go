@@ -10,9 +10,13 @@ import (
 	"github.com/flashfs/flashfs/layout"
 )
 
-// steadyBits is how many bits may differ between two reads of a segment, from cells left half
-// programmed, before the wiring is blamed.
-const steadyBits = 16
+const (
+	// steadyBits is how many bits may differ between two reads of a segment's records, from cells
+	// left half programmed, before the wiring is blamed.
+	steadyBits = 16
+	// maxGaps bounds the damaged places of one segment that are weighed one by one.
+	maxGaps = 256
+)
 
 // A scanner finds every record of a segment, whatever lies between them.
 type scanner struct {
@@ -29,6 +33,26 @@ func (l *Log) scan(s *segment, f footer) (*contents, error) {
 	if err != nil {
 		return nil, err
 	}
+	c := l.scanBytes(s, f, b)
+	if len(c.findings) == 0 && f.stopped {
+		return c, nil
+	}
+	// Recovery would act on what is missing, so that must be the chip's doing and not the wires'.
+	again, err := l.read(s.span.Start, l.size)
+	if err != nil || bytes.Equal(b, again) {
+		return c, err
+	}
+	if other := l.scanBytes(s, f, again); len(other.records) > len(c.records) {
+		c = other
+	}
+	// Behind the last record, a cut may have left any number of cells on the edge.
+	if end := c.recordsEnd(); differingBits(b[:end], again[:end]) > steadyBits {
+		return nil, errUnsteady
+	}
+	return c, nil
+}
+
+func (l *Log) scanBytes(s *segment, f footer, b []byte) *contents {
 	sc := scanner{contents: &contents{segment: s, footer: f, scanned: true}, log: l, bytes: b[:l.size-wire.FooterSize]}
 	sc.written = max(wire.HeaderSize, l.slotAt(f.slots))
 	if !f.intact || sc.written == wire.HeaderSize || !f.stopped && f.slots > 1 && !f.hasSlot {
@@ -38,15 +62,7 @@ func (l *Log) scan(s *segment, f footer) (*contents, error) {
 	sc.findRecords()
 	sc.correctGaps()
 	sc.judgeGaps()
-	if len(sc.findings) == 0 && !sc.tornTail {
-		return sc.contents, nil
-	}
-	// Recovery would act on these findings, so they must be the chip's and not the wires'.
-	again, err := l.read(s.span.Start, l.size)
-	if err == nil && differingBits(b, again) > steadyBits {
-		err = errUnsteady
-	}
-	return sc.contents, err
+	return sc.contents
 }
 
 func differingBits(a, b []byte) (n int) {
@@ -103,8 +119,13 @@ func (s *scanner) onlyDataBetween(start, end int) bool {
 }
 
 func (s *scanner) findRecords() {
-	for at := wire.HeaderSize; at < s.written; {
-		r, found := s.recordAt(s.skipData(at))
+	for at, skipped := wire.HeaderSize, 0; at < s.written; {
+		// A run of data that has led to no record once is not followed again.
+		r, found := record{}, false
+		if at >= skipped {
+			skipped = s.skipData(at)
+			r, found = s.recordAt(skipped)
+		}
 		for ; !found && at < s.written; at++ {
 			r, found = s.recordAt(at)
 		}
@@ -141,7 +162,7 @@ func (s *scanner) complete(g gap, at int) bool {
 func (s *scanner) correctGaps() {
 	var corrected []record
 	for _, g := range s.gaps() {
-		for at := g.start; at < g.end && s.complete(g, at); {
+		for at := g.start; at < g.end && s.complete(g, at) && len(corrected) < maxGaps; {
 			kind, size := s.header(at)
 			// One wrong bit can make a summary look like data, but not a commit.
 			if kind == wire.KindData && wire.PreviousSummary(s.bytes[at:]) >= at {
@@ -176,14 +197,21 @@ func (s *scanner) judgeGaps() {
 			dataSizes[int(at)] = wire.RecordSize(e.Stored)
 		}
 	}
+	judged := 0
 	for _, g := range s.gaps() {
 		at := g.start
 		for dataSizes[at] > 0 {
 			at += dataSizes[at]
 		}
-		if g.next == len(s.records) {
+		switch {
+		case g.next == len(s.records):
 			s.judgeTail(g, at)
-		} else if at != g.end {
+		case at == g.end:
+		case judged == maxGaps:
+			s.lose(at, g.start, len(s.bytes))
+			return
+		default:
+			judged++
 			s.judgeGap(g, at)
 		}
 	}

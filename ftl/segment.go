@@ -30,6 +30,8 @@ type segment struct {
 
 	// cost is the most room that the segment's live contents can take when they are moved.
 	cost int
+	// regrowth is how far cost can rise, if the extents here are cut into ever smaller pieces.
+	regrowth int
 	// pending is the cost of data that has been written here for a commit still to come.
 	pending int
 	// objects are all that the segment's entries speak of, each with how many of those facts still hold.

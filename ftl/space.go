@@ -8,12 +8,12 @@ import (
 	"github.com/flashfs/flashfs/layout"
 )
 
-// The log never wedges, for three reasons.
+// While it has a spare that takes data, the log never wedges, for three reasons.
 //
 //  1. No segment bears more cost than a fresh one holds, and moving never adds to the cost. So one
 //     spare is enough to clean any segment, and a cut meanwhile costs only that spare's contents.
-//  2. Objects may grow only while the average segment keeps some slack. So some segment, once
-//     cleaned, leaves room for a removal.
+//  2. Any change that does not free room, even of a time, is taken only while the average segment
+//     keeps some slack. So some segment, once cleaned, leaves room for a removal.
 //  3. Removals that must be kept are not counted against the capacity, because cleaning segments
 //     from the oldest on makes each of them needless.
 
@@ -27,6 +27,8 @@ const (
 	// typicalExtentCost and typicalObjectCost serve where a close guess is better than a bound.
 	typicalExtentCost = 36
 	typicalObjectCost = 32
+	// statGrowth is about the most that a change of times or size adds to an object's cost.
+	statGrowth = 24
 )
 
 // A need is an upper bound on what a commit writes.
@@ -48,6 +50,7 @@ type request struct {
 	need
 	adds    int // cost that will stay
 	borrows int // cost that is likely to be made up for by what it replaces
+	saves   int // cost that is likely to go
 }
 
 func (r *request) add(c Change, before Object, creates bool) {
@@ -62,6 +65,19 @@ func (r *request) add(c Change, before Object, creates bool) {
 	default:
 		r.borrows += dataCost + 2*max(0, len(c.Meta)-len(before.Meta))
 	}
+	r.saves += savings(c, before)
+}
+
+func savings(c Change, before Object) int {
+	switch {
+	case c.Remove, c.Resize && c.Size == 0 && before.Size > 0:
+		return typicalObjectCost
+	case c.Resize && c.Size < before.Size:
+		return 1 + int(float64(before.Stored)*float64(before.Size-c.Size)/float64(before.Size))
+	case c.Meta != nil:
+		return 2 * max(0, len(before.Meta)-len(c.Meta))
+	}
+	return 0
 }
 
 // capacity is the cost that objects may grow to.
@@ -76,9 +92,16 @@ func (l *Log) stagedCost() int {
 
 func (l *Log) withinCapacity(r request) bool {
 	free := l.capacity() - l.used() - l.stagedCost()
-	// Overwriting and renaming may dip into the slack, so that they too work on a full volume.
-	dip := (l.census.good - 1) * (l.slack - removalRoom)
-	return (r.adds == 0 || r.adds <= free) && (r.borrows == 0 || r.adds+r.borrows <= free+dip)
+	// What does not make objects larger may dip into the slack, so that it works on a full volume.
+	// The less a change asks, the less of each segment it must leave.
+	leaving := func(room int) int { return free + (l.census.good-1)*(l.slack-room) }
+	switch {
+	case r.adds > max(0, free), r.borrows > 0 && r.adds+r.borrows > leaving(removalRoom):
+		return false
+	case r.saves == 0:
+		return leaving(removalRoom*7/8) >= 0
+	}
+	return r.saves >= statGrowth || leaving(removalRoom*3/4) >= 0
 }
 
 func (l *Log) admits(r request) bool {

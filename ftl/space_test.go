@@ -4,6 +4,8 @@ import (
 	"errors"
 	"testing"
 
+	"github.com/flashfs/flashfs/ftl/internal/squeeze"
+	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 )
 
@@ -137,4 +139,83 @@ func TestHoldEndsWhenOldAndNewCannotBothFit(t *testing.T) {
 	r.check(r.change(Change{ID: id, Resize: true}))
 	r.write(id, 0, r.noise(40_000))
 	r.crash()
+}
+
+func TestTouchingEveryObjectOfAFullVolumeLeavesRoomForRemovals(t *testing.T) {
+	r := newRigOn(t, smallChip(32*layout.KiB), Options{})
+	for r.Apply(Change{ID: r.NewID(), Meta: []byte("tiny"), Data: []byte("ab")}) == nil {
+		r.check(r.Commit())
+	}
+	touch := func(id ID) Change { return Change{ID: id, SetTimes: true, Written: 1, Changed: 2} }
+	for o := range r.Objects() {
+		r.check(unlessShortOfRoom(errors.Join(r.Apply(touch(o.ID)), r.Commit())))
+	}
+	r.check(r.Apply(Change{ID: 1, Resize: true, Size: 1}))
+	for o := range r.Objects() {
+		r.check(unlessShortOfRoom(errors.Join(r.Apply(Change{ID: o.ID, Resize: true, Size: 1}), r.Commit())))
+	}
+	// As when a file is renamed over another: two directories change too.
+	r.check(r.Apply(Change{ID: r.nextID - 2, Remove: true}, touch(1), touch(2)))
+	r.check(r.Apply(Change{ID: r.nextID - 3, Resize: true}))
+	r.check(errors.Join(r.Commit(), checkBooks(r.Log)))
+}
+
+func TestSplittingExtentsNeverOverloadsTheirSegment(t *testing.T) {
+	r := newRig(t, "SST26WF040B")
+	home := r.head.segment
+	split, tiny := r.create(r.noise(maxRaw)), r.create(nil)
+	r.check(r.change(Change{ID: split, Resize: true, Size: maxRaw / 2}))
+	for at := int64(20_000); r.head.segment == home; {
+		for range 10 {
+			r.check(r.change(Change{ID: tiny, Offset: at, Data: []byte{1}}))
+			at += 2
+		}
+		r.check(r.Commit())
+	}
+	for at := 1; at < maxRaw/2; at += 16 {
+		r.write(split, at, []byte{1})
+	}
+	r.check(r.replace(home))
+	r.crash()
+}
+
+func TestPieceOfACompressedExtentNeverOutgrowsARecord(t *testing.T) {
+	r := newRig(t, "SST26WF080B")
+	var data, packed []byte
+	for noise := wire.MaxBody; len(packed) < wire.MaxBody-2 || len(packed) > wire.MaxBody; noise += wire.MaxBody - len(packed) {
+		data = make([]byte, wire.MaxExtent)
+		copy(data, r.noise(noise))
+		packed, _ = squeeze.Compress(data)
+	}
+	id := r.create(nil)
+	r.write(id, wire.MaxExtent, data)
+	r.check(r.change(Change{ID: id, Resize: true, Size: wire.MaxExtent + wire.MaxBody + 1}))
+	r.check(r.Commit())
+	r.check(r.replace(r.head.segment))
+	r.crash()
+}
+
+func TestAcceptedChangesFitAnyWindowHoweverFull(t *testing.T) {
+	for _, sectors := range []int64{4, 5, 7, 13} {
+		r := newRigOn(t, smallChip(64*layout.KiB), Options{})
+		window := layout.Span(wire.Unit, sectors*wire.Unit)
+		r.Log = must(Format(r.device, window, 8, Options{}))
+		for step := range 2500 * *cutRounds {
+			c := r.randomChange([]int{40, 600, 9000}[step/200%3])
+			if _, exists := r.want[c.ID]; exists && r.rng.IntN(8) == 0 {
+				r.check(r.Hold(c.ID))
+			}
+			if err := r.change(c); !errors.Is(err, ErrNoSpace) || c.Remove || c.Resize && c.Size < int64(len(r.want[c.ID].data)) {
+				r.check(err)
+			}
+			switch choice := r.rng.IntN(100); {
+			case choice < 30:
+				r.check(errors.Join(r.Commit(), checkBooks(r.Log)))
+			case choice < 33:
+				r.check(r.Close())
+				r.Log = must(Open(r.device, window, Options{}))
+				r.verify()
+			}
+		}
+	}
 }

@@ -97,7 +97,8 @@ func (l *Log) Objects() iter.Seq[Object] {
 // Apply stages a handful of changes, all or none. Reads see them at once, and they are sure to fit
 // when they are committed. It may first commit what was staged before.
 //
-// Removing, shrinking and setting times work even on a full volume.
+// Removing, shrinking and setting times work even on a full volume. But a new time can take a few
+// bytes more than the old, so changes that free nothing are refused before they crowd out removals.
 func (l *Log) Apply(changes ...Change) error {
 	if l.refusal != nil {
 		return l.refusal

@@ -1,6 +1,7 @@
 package plainreader
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -88,7 +89,8 @@ func findWindow(image []byte) (*window, error) {
 		}
 	}
 	found = unbeaten(found, func(a, b label) bool {
-		return a.start == b.start && a.size == b.size && a.generation > b.generation
+		newer := cmp.Or(cmp.Compare(a.generation, b.generation), cmp.Compare(a.version, b.version), cmp.Compare(a.features, b.features))
+		return a.start == b.start && a.size == b.size && newer > 0
 	})
 	found = unbeaten(found, func(a, b label) bool {
 		return a.overlaps(b.shape) && present[a]*b.count() > present[b]*a.count()

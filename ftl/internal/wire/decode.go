@@ -2,7 +2,8 @@ package wire
 
 import "encoding/binary"
 
-const maxVersion = 1 << 56
+// glanceAt is how many entries, or extents of one entry, a quick test looks at.
+const glanceAt = 4
 
 // zeros stands in for bytes that a body lacks.
 var zeros [MaxExtent]byte
@@ -19,6 +20,7 @@ type decoder struct {
 	body   []byte
 	at     int
 	barred Place
+	glance bool // stop after a few extents of an entry
 	failed bool
 }
 
@@ -75,7 +77,7 @@ func (d *decoder) entry() Entry {
 		d.require(len(e.Meta) > 0)
 	}
 	var end int64
-	for more := flags&hasExtents != 0; more; {
+	for more := flags&hasExtents != 0; more && (!d.glance || len(e.Extents) < glanceAt); {
 		var extent Extent
 		extent, more = d.extent(end, e.Stat.Version)
 		e.Extents, end = append(e.Extents, extent), extent.End()
@@ -97,7 +99,7 @@ func (d *decoder) stat(flags byte) Stat {
 		s.Written = d.nanoseconds(flags&writtenInNanoseconds != 0)
 	}
 	if flags&hasVersion != 0 {
-		both := d.uvarint(maxVersion << flagBits)
+		both := d.uvarint(MaxVersion << flagBits)
 		s.Version, s.Flags = both>>flagBits, Flags(both&(1<<flagBits-1))
 	}
 	if s.Version != 0 {
@@ -123,7 +125,7 @@ func (d *decoder) extent(previousEnd int64, version uint64) (e Extent, more bool
 	e.Length = int64(d.uvarint(uint64(MaxObjectSize - e.Offset)))
 	switch {
 	case flags&ownVersion != 0:
-		e.Version = d.uvarint(maxVersion)
+		e.Version = d.uvarint(MaxVersion)
 	case flags&statVersion != 0:
 		e.Version = version
 	}
@@ -154,10 +156,10 @@ func (d *decoder) extent(previousEnd int64, version uint64) (e Extent, more bool
 
 // CouldBeCommit is a quick test that nearly all noise fails.
 func CouldBeCommit(body []byte) bool {
-	d := decoder{body: body, barred: Embedded}
-	for range 4 {
-		if d.at < len(body) {
-			d.entry()
+	d := decoder{body: body, barred: Embedded, glance: true}
+	for range glanceAt {
+		if d.at == len(body) || len(d.entry().Extents) == glanceAt {
+			break
 		}
 	}
 	return !d.failed

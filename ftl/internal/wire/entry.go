@@ -7,6 +7,7 @@ const (
 	MaxMeta       = 400
 	MaxObjectSize = 1 << 44
 	MaxID         = 1 << 48
+	MaxVersion    = 1 << 56
 	// MaxExtent is the most bytes that an extent with data may stand for.
 	MaxExtent = 32 << 10
 )

@@ -18,7 +18,7 @@ func drawTime(t *rapid.T) int64 {
 
 func drawEntry(t *rapid.T) Entry {
 	e := Entry{ID: rapid.Uint64Range(1, MaxID).Draw(t, "id"), HasStat: rapid.Bool().Draw(t, "has stat")}
-	version := rapid.Uint64Range(0, maxVersion)
+	version := rapid.Uint64Range(0, MaxVersion)
 	if e.HasStat {
 		e.Stat = Stat{
 			Size: rapid.Int64Range(0, MaxObjectSize).Draw(t, "size"), Written: drawTime(t), Changed: drawTime(t),
