@@ -119,10 +119,10 @@ func (l *Log) adoptRoster(newest *contents, opened []*segment) error {
 	for older := opened[slices.Index(opened, newest.segment)+1:]; len(source.rosters()) == 0; older = older[1:] {
 		if len(older) == 0 {
 			// Every roster is destroyed, so every segment that was opened may count.
-			source = &contents{records: []record{{Summary: wire.Summary{Roster: l.roster()}}}}
 			for _, s := range opened {
-				source.records[0].Roster.Roles[s.index] = wire.InLog
+				s.role = wire.InLog
 			}
+			source = &contents{records: []record{{Summary: wire.Summary{Roster: l.roster()}}}}
 			break
 		}
 		var err error
@@ -134,11 +134,11 @@ func (l *Log) adoptRoster(newest *contents, opened []*segment) error {
 	last := rosters[len(rosters)-1]
 	roster := source.records[last].Roster
 	l.flags, l.nextID = roster.Flags, max(1, ID(roster.NextID))
-	for i, s := range l.segments {
-		s.role = roster.Roles[i]
+	for i, role := range roster.Roles.Unpack() {
+		l.segments[i].role = role
 	}
 	if source == newest && last == len(source.records)-1 && len(rosters) > 1 && !source.stopped {
-		l.planAround(source.records[rosters[len(rosters)-2]].Roster)
+		l.planAround(source.records[rosters[len(rosters)-2]].Roster.Roles.Unpack())
 	}
 	if victim := newest.opening.Victim; source != newest && victim != wire.NoVictim {
 		l.segments[victim].role = wire.Spare
@@ -152,9 +152,9 @@ func (l *Log) adoptRoster(newest *contents, opened []*segment) error {
 
 // planAround has recovery use a segment that was a spare in the roster before the last one. The
 // last record may read as torn next time, and the segments that it released must then be whole.
-func (l *Log) planAround(before *wire.Roster) {
+func (l *Log) planAround(before []wire.Role) {
 	l.plan.spare = l.least(func(s *segment) bool {
-		return s.role == wire.Spare && before.Roles[s.index] == wire.Spare && !s.overlaps(l.options.Unwritable)
+		return s.role == wire.Spare && before[s.index] == wire.Spare && !s.overlaps(l.options.Unwritable)
 	}, wearWhenUsed)
 }
 

@@ -177,11 +177,9 @@ func (l *Log) startHead(from inheritance) error {
 	l.sequence++
 	s.opening = from.opening
 	s.opening.Sequence, s.opening.BaseTime = l.sequence, l.lastTime
-	roster := l.roster(from.leaving...)
-	roster.Roles[s.index] = wire.InLog
 
 	h := &head{segment: s}
-	moves, summary := l.layOut(h, from.batches, roster)
+	moves, summary := l.layOut(h, from.batches, l.rosterAfter(s, from.leaving))
 	if h.end > l.recordsEnd(0) {
 		return ErrNoSpace
 	}

@@ -75,15 +75,21 @@ func (l *Log) recount() {
 }
 
 // roster describes the volume as it will be once the leaving segments are spares.
-func (l *Log) roster(leaving ...*segment) *wire.Roster {
-	r := &wire.Roster{Roles: make([]wire.Role, len(l.segments)), NextID: uint64(l.nextID), Flags: l.flags}
+func (l *Log) roster(leaving ...*segment) *wire.Roster { return l.rosterAfter(nil, leaving) }
+
+// rosterAfter is roster for when a segment joins the log too, unless that is nil.
+func (l *Log) rosterAfter(joining *segment, leaving []*segment) *wire.Roster {
+	roles := make([]wire.Role, len(l.segments))
 	for i, s := range l.segments {
-		r.Roles[i] = s.role
+		roles[i] = s.role
 	}
 	for _, s := range leaving {
-		r.Roles[s.index] = wire.Spare
+		roles[s.index] = wire.Spare
 	}
-	return r
+	if joining != nil {
+		roles[joining.index] = wire.InLog
+	}
+	return &wire.Roster{Roles: wire.PackRoles(roles), NextID: uint64(l.nextID), Flags: l.flags}
 }
 
 // segmentHolding returns the segment in which all of r lies, counted from the start of the window.

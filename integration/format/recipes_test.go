@@ -32,6 +32,7 @@ var recipes = []recipe{
 		siteAt("SST26WF080B", 12, 500), makeLocked},
 	{"churned", "Cleaned many times, with overwrites, removals and a retired segment.",
 		siteAt("SST25WF512", 0, 64), makeChurned},
+	{"runs", "Like files, but its rosters give the roles in runs.", siteAt("SST26VF016B", 0, 2048), makeFiles},
 	{"torn-tail", "Cut in the middle of a commit, while a file with no name was open.", small, makeTornTail},
 	{"cut-joined", "Cut when a new head had only its roster, and the old one its final slot.", small, makeCutJoined},
 	{"cut-copying", "Cut while a victim was being copied: the newest segment has no roster.", small, cutCleaning(copying, model.Prefix)},

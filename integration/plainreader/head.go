@@ -40,15 +40,30 @@ func (s *segment) splitSummary(r record) (_ *roster, entries []byte, compressed 
 	}
 	state := c.flags()
 	c.varint(1<<64 - 1) // Only a writer needs the next free ID.
-	packed := c.bytes((s.count() + 3) / 4)
-	if c.err != nil {
-		return nil, nil, false, c.err
-	}
 	found := &roster{commitsLost: state.bit(0), copiesRemain: state.bit(1), abandoned: state.bit(2)}
-	for index := range s.count() {
-		found.roles = append(found.roles, role(packed[index/4]>>(index%4*2)&3))
+	if f.bit(2) {
+		found.roles = rolesInRuns(&c, s.count())
+	} else {
+		found.roles = rolesInBits(&c, s.count())
 	}
-	return found, c.rest, f.bit(1), nil
+	return found, c.rest, f.bit(1), c.err
+}
+
+func rolesInBits(c *cursor, count int) (roles []role) {
+	packed := c.bytes((count + 3) / 4)
+	for index := 0; index < count && c.err == nil; index++ {
+		roles = append(roles, role(packed[index/4]>>(index%4*2)&3))
+	}
+	return roles
+}
+
+func rolesInRuns(c *cursor, count int) (roles []role) {
+	for len(roles) < count && c.err == nil {
+		run := c.varint(uint64(count-len(roles))*4 + 3)
+		c.require(run >= 4, "a run of roles is empty")
+		roles = append(roles, slices.Repeat([]role{role(run % 4)}, int(run/4))...)
+	}
+	return roles
 }
 
 func (r record) hasRoster() bool {

@@ -104,6 +104,7 @@ func (c census) noteEntries(t *testing.T, w *window, r *roster) {
 			c.note("a long record", len(record.body) > maxShortBody)
 			c.note("a chain of summaries", isSummary && record.summaryBefore() > 0)
 			c.note("a compressed summary", isSummary && flags(record.body[3]).bit(1))
+			c.note("roles in runs", isSummary && flags(record.body[3]).bit(2))
 			c.note("a summary without a roster", isSummary && !record.hasRoster())
 			for _, e := range entries {
 				older := lastSeenIn[e.id]

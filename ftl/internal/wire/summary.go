@@ -18,21 +18,10 @@ type Summary struct {
 
 // A Roster gives the state of the whole volume. Only the last one in the log counts.
 type Roster struct {
-	Roles  []Role
+	Roles  Roles
 	NextID uint64
 	Flags  RosterFlags
 }
-
-// Role is what a segment is used for.
-type Role uint8
-
-// The roles of a segment.
-const (
-	Spare   Role = iota // whatever it holds is void
-	InLog               // it holds records
-	Retired             // it failed, and is never used again
-	Aside               // it holds the data records of locked objects
-)
 
 // RosterFlags are a volume's stored states.
 type RosterFlags uint8
@@ -47,6 +36,7 @@ const (
 const (
 	hasRoster = 1 << iota
 	deflated
+	rolesInRuns
 
 	summaryHeaderSize = 4
 )
@@ -57,19 +47,16 @@ const SummaryBound = MaxFrame + summaryHeaderSize
 // RosterBound is the most bytes that the roster of that many segments takes.
 func RosterBound(segments int) int { return 1 + uvarintSize(MaxID) + rolesSize(segments) }
 
-func rolesSize(segments int) int { return (segments + 3) / 4 }
-
 // Encode returns the body of the summary's record.
 func (s Summary) Encode() []byte {
 	b := append(appendPosition(nil, s.Previous), 0)
 	if s.Roster != nil {
 		b[3] |= hasRoster
 		b = binary.AppendUvarint(append(b, byte(s.Roster.Flags)), s.Roster.NextID)
-		roles := make([]byte, rolesSize(len(s.Roster.Roles)))
-		for i, role := range s.Roster.Roles {
-			roles[i/4] |= byte(role) << (i % 4 * 2)
+		b = append(b, s.Roster.Roles.packed...)
+		if s.Roster.Roles.inRuns {
+			b[3] |= rolesInRuns
 		}
-		b = append(b, roles...)
 	}
 	entries := AppendEntries(nil, s.Entries, 0)
 	if packed, ok := squeeze.Compress(entries); ok {
@@ -88,12 +75,9 @@ func DecodeSummary(body []byte, segments int) (Summary, bool) {
 	s := Summary{Previous: position(d.bytes(3))}
 	flags := d.bytes(1)[0]
 	if flags&hasRoster != 0 {
-		s.Roster = &Roster{Flags: RosterFlags(d.bytes(1)[0]), Roles: make([]Role, segments)}
+		s.Roster = &Roster{Flags: RosterFlags(d.bytes(1)[0])}
 		s.Roster.NextID = d.uvarint(MaxID)
-		roles := d.bytes(rolesSize(segments))
-		for i := range s.Roster.Roles {
-			s.Roster.Roles[i] = Role(roles[i/4] >> (i % 4 * 2) & 3)
-		}
+		s.Roster.Roles = d.roles(segments, flags&rolesInRuns != 0)
 	}
 	entries, ok := body[d.at:], !d.failed
 	if ok && flags&deflated != 0 {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/hex"
 	"reflect"
+	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -54,7 +55,7 @@ func drawEntry(t *rapid.T) Entry {
 func TestSummariesComeBackAsTheyWentAndKeepTheirBounds(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		want := Summary{Previous: 77, Entries: rapid.SliceOfN(rapid.Custom(drawEntry), 1, 8).Draw(t, "entries")}
-		want.Roster = &Roster{Roles: []Role{InLog, Spare, Aside, Retired, InLog}, NextID: MaxID, Flags: Scrubbing}
+		want.Roster = &Roster{Roles: PackRoles([]Role{InLog, Spare, Aside, Retired, InLog}), NextID: MaxID, Flags: Scrubbing}
 		bound := 0
 		for _, e := range want.Entries {
 			bound += e.Bound()
@@ -115,10 +116,26 @@ func TestRecordIsValidOnlyWhereItBelongs(t *testing.T) {
 	}
 }
 
+func TestRosterGrowsWithItsRunsAndNotWithTheVolume(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		var want []Role
+		runs := rapid.IntRange(1, 8).Draw(t, "runs")
+		for range runs {
+			role := Role(rapid.IntRange(0, 3).Draw(t, "role"))
+			want = append(want, slices.Repeat([]Role{role}, rapid.IntRange(1, 512).Draw(t, "length"))...)
+		}
+		body := Summary{Roster: &Roster{Roles: PackRoles(want)}}.Encode()
+		got, ok := DecodeSummary(body, len(want))
+		if !ok || !slices.Equal(got.Roster.Roles.Unpack(), want) || len(body) > 6+min(2*runs, rolesSize(len(want))) {
+			t.Fatalf("%d runs in %d bytes come back as %+v", runs, len(body), got.Roster)
+		}
+	})
+}
+
 func FuzzDecode(f *testing.F) {
 	entries := []Entry{{ID: 1, Meta: bytes.Repeat([]byte("meta"), 50), Extents: []Extent{{Length: 9, Place: Separate}}}, {ID: 2}}
 	f.Add(AppendEntries(nil, entries, 0))
-	f.Add(Summary{Roster: &Roster{Roles: make([]Role, 16)}, Entries: entries}.Encode())
+	f.Add(Summary{Roster: &Roster{Roles: PackRoles(make([]Role, 16))}, Entries: entries}.Encode())
 	f.Add(Label{Volume: someVolume}.Encode())
 	f.Fuzz(func(t *testing.T, b []byte) {
 		if label, ok := DecodeLabel(b); ok && !bytes.HasPrefix(b, label.Encode()) {
@@ -126,6 +143,9 @@ func FuzzDecode(f *testing.F) {
 		}
 		if summary, ok := DecodeSummary(b, 16); ok && summary.EntryBytes > max(len(b), MaxExtent) {
 			t.Errorf("a summary of %d bytes has %d of entries", len(b), summary.EntryBytes)
+		}
+		if summary, ok := DecodeSummary(b, 16); ok && summary.Roster != nil && len(summary.Roster.Roles.Unpack()) != 16 {
+			t.Errorf("%+v has other than 16 roles", summary.Roster)
 		}
 		if entries, ok := DecodeCommit(b, 0); ok {
 			if again, ok := DecodeCommit(AppendEntries(nil, entries, 0), 0); !ok || len(again) != len(entries) || !CouldBeCommit(b) {
