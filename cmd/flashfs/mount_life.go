@@ -5,7 +5,9 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -39,6 +41,10 @@ func beginMountLife(cmd *cobra.Command, foreground bool, logPath string) (*mount
 			return nil, err
 		}
 		life.logger = slog.New(life.log.Handler())
+	}
+	// The heap is mostly the volume's index, which lasts: letting it double would buy little.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50)
 	}
 	// A log that nobody reads any more is no reason to lose data, and neither is a second Ctrl-C.
 	signal.Ignore(syscall.SIGPIPE)

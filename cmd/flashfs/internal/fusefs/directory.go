@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"path"
+	"slices"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -100,7 +101,7 @@ func (h *handlers) list(dir *volume.Node) ([]fuse.DirEntry, error) {
 	if err != nil {
 		return nil, err
 	}
-	listing := dotEntries(dir.Inode(), h.parent(dir).Inode())
+	listing := slices.Grow(dotEntries(dir.Inode(), h.parent(dir).Inode()), len(entries))
 	for _, entry := range entries {
 		listing = append(listing, fuse.DirEntry{Name: entry.Name, Ino: entry.Node.Inode(), Mode: filestat.UnixMode(entry.Type)})
 	}

@@ -68,12 +68,10 @@ func remainsOf(node *volume.Node) (kept remains) {
 func (h *handlers) keep(node *volume.Node, kept remains) (unwanted remains) {
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
-	held, known := h.nodes[node.Inode()]
-	if !known {
+	if _, held := h.nodes[node.Inode()]; !held {
 		return kept
 	}
-	held.remains = kept
-	h.nodes[node.Inode()] = held
+	h.remains[node.Inode()] = kept
 	return remains{}
 }
 
@@ -88,7 +86,10 @@ func (h *handlers) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.
 	target, err := h.node(in.NodeId).Target()
 	if errors.Is(err, volume.ErrRemoved) {
 		h.noteRace() // which also waits for the removal to have left the remains
-		if target = h.held(in.NodeId).remains.target; target != "" {
+		h.mutex.Lock()
+		target = h.remains[in.NodeId].target
+		h.mutex.Unlock()
+		if target != "" {
 			err = nil
 		}
 	}

@@ -22,6 +22,7 @@ func MountVolume(v *volume.Volume, guard *protect.Guard, dir string, o Options) 
 		flash:         flashAttributes(guard),
 		logger:        o.logger(),
 		nodes:         map[uint64]heldNode{fuse.FUSE_ROOT_ID: {node: v.Root(), lookups: 1}},
+		remains:       map[uint64]remains{},
 	}), dir, o)
 }
 
@@ -39,25 +40,23 @@ type handlers struct {
 	listings handleTable[[]fuse.DirEntry]
 	removals removals
 
-	mutex sync.Mutex
-	nodes map[uint64]heldNode
+	mutex   sync.Mutex
+	nodes   map[uint64]heldNode
+	remains map[uint64]remains // of the few held nodes that were removed after a race
 }
 
 // A heldNode is one that the kernel knows, and may ask about even after its last name is gone.
 type heldNode struct {
 	node    *volume.Node
 	lookups uint64
-	remains remains
 }
 
 func (h *handlers) Init(kernel *fuse.Server) { h.kernel = kernel }
 
-func (h *handlers) node(id uint64) *volume.Node { return h.held(id).node }
-
-func (h *handlers) held(id uint64) heldNode {
+func (h *handlers) node(id uint64) *volume.Node {
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
-	return h.nodes[id]
+	return h.nodes[id].node
 }
 
 // introduce tells the kernel of a node, which it then holds until Forget.
@@ -69,25 +68,21 @@ func (h *handlers) introduce(node *volume.Node, out *fuse.EntryOut) {
 
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
-	held := h.nodes[out.NodeId]
-	held.node, held.lookups = node, held.lookups+1
-	h.nodes[out.NodeId] = held
+	h.nodes[out.NodeId] = heldNode{node, h.nodes[out.NodeId].lookups + 1}
 }
 
 func (h *handlers) Forget(id, lookups uint64) {
 	h.mutex.Lock()
-	held := h.nodes[id]
-	held.lookups -= min(lookups, held.lookups)
-	forgotten := held.lookups == 0 && id != fuse.FUSE_ROOT_ID
-	if forgotten {
+	var unwanted remains
+	if held := h.nodes[id]; held.lookups > lookups {
+		h.nodes[id] = heldNode{held.node, held.lookups - lookups}
+	} else if id != fuse.FUSE_ROOT_ID {
+		unwanted = h.remains[id]
 		delete(h.nodes, id)
-	} else {
-		h.nodes[id] = held
+		delete(h.remains, id)
 	}
 	h.mutex.Unlock()
-	if forgotten {
-		h.status(held.remains.release())
-	}
+	h.status(unwanted.release())
 }
 
 func (h *handlers) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
