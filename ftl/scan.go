@@ -205,7 +205,7 @@ func (s *scanner) judgeGaps() {
 		}
 		switch {
 		case g.next == len(s.records):
-			s.judgeTail(g, at)
+			s.judgeTail(at)
 		case at == g.end:
 		case judged == maxGaps:
 			s.lose(at, g.start, len(s.bytes))
@@ -243,7 +243,7 @@ func (s *scanner) holdsOnlySummary(at int, g gap) bool {
 	return kind == wire.KindSummary && at+size <= g.end && s.skipData(at+size) == g.end && wire.PreviousSummary(s.bytes[at:]) == previous
 }
 
-func (s *scanner) judgeTail(g gap, from int) {
+func (s *scanner) judgeTail(from int) {
 	at := s.skipData(from)
 	s.tornTail = at < s.written && !wire.Blank(s.bytes[at:min(at+wire.RecordHeaderSize, len(s.bytes))])
 	switch {

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"math/bits"
+	"slices"
 )
 
 // A record is a two-byte header with its kind and the length of its body, the body, and a check.
@@ -161,7 +162,7 @@ func CorrectAt(b []byte, salt Salt) []byte {
 	for bit := range 8 * RecordHeaderSize {
 		header := binary.BigEndian.AppendUint16(nil, binary.BigEndian.Uint16(b)^1<<bit)
 		if _, size := Header(header); size > 0 && size <= len(b) {
-			if record := append(header, b[RecordHeaderSize:size]...); Intact(record, salt) {
+			if record := slices.Concat(header, b[RecordHeaderSize:size]); Intact(record, salt) {
 				return record
 			}
 		}
