@@ -22,16 +22,10 @@ import (
 
 const hostPart = "SST26VF032BEUI"
 
-// inMemory returns a directory on tmpfs.
-func inMemory(b *testing.B) string {
-	b.Helper()
-	dir, err := os.MkdirTemp("/dev/shm", "flashfs-")
-	if err != nil {
-		lacking(b, err.Error())
-	}
-	b.Cleanup(func() { must(b, os.RemoveAll(dir)) })
+// onTmpfs puts b's temporary directories in memory, and turns the model's strict mode off.
+func onTmpfs(b *testing.B) {
+	b.Setenv("GOTMPDIR", "/dev/shm")
 	b.Setenv("FLASHFS_STRICT", "")
-	return dir
 }
 
 // serving runs work while a daemon has dir mounted.
@@ -65,6 +59,7 @@ func BenchmarkMountBesideLoopback(b *testing.B) {
 	run(b, "go", "build", "-o", loopback, "github.com/hanwen/go-fuse/v2/example/loopback")
 	for _, name := range []string{"log", "config", "update"} {
 		b.Run(name, func(b *testing.B) {
+			onTmpfs(b)
 			w, _ := workload.ByName(name)
 			job := w.Standard(nil)
 			measure := func(into *timings, dir string, daemon *exec.Cmd) {
@@ -81,8 +76,8 @@ func BenchmarkMountBesideLoopback(b *testing.B) {
 			var ours, theirs timings
 			for b.Loop() {
 				dir := filepath.Join(b.TempDir(), "mnt")
-				measure(&ours, dir, command(b, binary, "mount", "-f", "--create", hostPart, filepath.Join(inMemory(b), "chip.img"), dir))
-				measure(&theirs, dir, command(b, loopback, "-q", "-directmount", dir, inMemory(b)))
+				measure(&ours, dir, command(b, binary, "mount", "-f", "--create", hostPart, filepath.Join(b.TempDir(), "chip.img"), dir))
+				measure(&theirs, dir, command(b, loopback, "-q", "-directmount", dir, b.TempDir()))
 			}
 			compare(b, ours, theirs)
 		})
@@ -137,7 +132,8 @@ func usedBytes(b *testing.B, image string) (used float64) {
 }
 
 func BenchmarkFormatBesideMkfsJFFS2(b *testing.B) {
-	mkfs, sources, out := needProgram(b, "mkfs.jffs2"), inMemory(b), inMemory(b)
+	onTmpfs(b)
+	mkfs, sources, out := needProgram(b, "mkfs.jffs2"), b.TempDir(), b.TempDir()
 	copySources(b, sources, 3*layout.MiB)
 	measure := func(into *timings, cmd *exec.Cmd) {
 		start := time.Now()
@@ -160,12 +156,13 @@ func BenchmarkFormatBesideMkfsJFFS2(b *testing.B) {
 func BenchmarkResidentMemory(b *testing.B) {
 	for _, name := range []string{"fill", "small", "empty"} {
 		b.Run(name, func(b *testing.B) {
+			onTmpfs(b)
 			var peakKiB int64
 			for b.Loop() {
-				image, dir := filepath.Join(inMemory(b), "chip.img"), filepath.Join(b.TempDir(), "mnt")
+				image, dir := filepath.Join(b.TempDir(), "chip.img"), filepath.Join(b.TempDir(), "mnt")
 				for _, work := range []func(){
 					func() { fillWith(b, name, dir) },
-					func() { must(b, os.CopyFS(inMemory(b), os.DirFS(dir))) },
+					func() { must(b, os.CopyFS(b.TempDir(), os.DirFS(dir))) },
 				} {
 					daemon := command(b, binary, "mount", "-f", "--create", hostPart, image, dir)
 					serving(b, daemon, dir, func() {
