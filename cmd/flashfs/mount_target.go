@@ -44,10 +44,10 @@ func (m *mounting) mountTarget() (err error) {
 }
 
 // limitMemory has the collector work harder before the heap doubles a large index. A window that
-// is full of empty files needs about nine times its size. GOMEMLIMIT overrides it.
+// is full of empty files needs about ten times its size. GOMEMLIMIT overrides it.
 func limitMemory(window layout.Range) {
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(11 * max(window.Size(), 4*layout.MiB))
+		debug.SetMemoryLimit(12 * max(window.Size(), 4*layout.MiB))
 	}
 }
 

@@ -3,6 +3,7 @@ package wear
 import (
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -49,10 +50,15 @@ func agedRig(b *testing.B, partName string) *rig {
 }
 
 func measureCosts(b *testing.B, aged *rig) map[string]float64 {
+	costs := map[string]float64{"mount": math.Inf(1)}
+	for range 10 { // One mount is too short to time well.
+		r := &rig{chip: aged.chip.Clone(), options: aged.options}
+		costs["mount"] = min(costs["mount"], timeOf(b, func() { check(b, r.mount(protect.ReadWrite)) }).Seconds())
+	}
 	r := &rig{chip: aged.chip.Clone(), options: aged.options}
-	costs, heapBefore := map[string]float64{}, heapInUse()
+	heapBefore := heapInUse()
 	r.chip.ResetStats()
-	costs["mount"] = timeOf(b, func() { check(b, r.mount(protect.ReadWrite)) }).Seconds()
+	check(b, r.mount(protect.ReadWrite))
 	costs["mount-chip"] = r.chip.Stats().ChipTime().Seconds()
 	costs["memory"] = heapInUse() - heapBefore
 	for _, name := range []string{"log", "config", "update", "crowded"} {
