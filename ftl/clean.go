@@ -74,7 +74,11 @@ func (l *Log) finishChores() error {
 func (l *Log) wantedSpares() int {
 	wanted := 2 + 2*l.census.retired
 	if l.roomy() {
-		return max(wanted, 3)
+		wanted = max(wanted, 3)
+	}
+	// Cold data fills its head, and leaves no room there for the slices that would win a spare back.
+	if l.plan.cold != nil {
+		wanted++
 	}
 	return wanted
 }

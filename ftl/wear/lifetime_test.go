@@ -2,6 +2,7 @@ package wear
 
 import (
 	"testing"
+	"time"
 
 	"github.com/flashfs/flashfs/ftl/wear/workload"
 	"github.com/flashfs/flashfs/layout/parts"
@@ -51,6 +52,14 @@ func TestLifetimeHoldsOnOtherPartsAndAcrossRemounts(t *testing.T) {
 				t.Errorf("the lifetime is under %g", c.least)
 			}
 		})
+	}
+}
+
+func TestLevellingStallsNoLogLine(t *testing.T) {
+	t.Parallel()
+	r := mustRun(t, halfCold(t, "SST26WF040B", "log", 16))
+	if r.Wear().Least < 2 || r.WorstStall > 50*time.Millisecond {
+		t.Errorf("the worst stall is %v, with erases of %+v", r.WorstStall, r.Wear())
 	}
 }
 
