@@ -17,7 +17,7 @@ var mark = []byte{0}
 func (l *Log) read(address int64, size int) ([]byte, error) {
 	p := make([]byte, size)
 	if err := l.device.Read(address, p); err != nil {
-		return nil, fmt.Errorf("reading %v: %w", layout.Span(address, int64(size)), err)
+		return nil, err
 	}
 	return p, nil
 }
@@ -50,7 +50,7 @@ func (l *Log) program(s *segment, at int, p []byte, counter *int64) error {
 		_, err = l.readSteadily(where, func([]byte) bool { return false })
 	}
 	if err != nil {
-		return l.deviceFailed("programming", where, err)
+		return l.deviceFailed(err)
 	}
 	if !took {
 		s.failures++
@@ -79,22 +79,22 @@ func (l *Log) erase(r layout.Range) error {
 		return err
 	}
 	if err := l.device.Erase(r); err != nil {
-		return l.deviceFailed("erasing", r, err)
+		return l.deviceFailed(err)
 	}
 	return l.sync()
 }
 
 func (l *Log) sync() error {
 	if err := l.device.Sync(); err != nil {
-		return l.deviceFailed("syncing", l.window, err)
+		return l.deviceFailed(err)
 	}
 	return nil
 }
 
 // deviceFailed ends all writing, since what the chip holds is no longer known.
-func (l *Log) deviceFailed(doing string, r layout.Range, err error) error {
-	l.refusal = fmt.Errorf("%s %v: %w", doing, r, err)
-	return l.refusal
+func (l *Log) deviceFailed(err error) error {
+	l.refusal = err
+	return err
 }
 
 // persist repeats write for as long as it fails by a program that did not take. Each such failure

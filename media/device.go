@@ -5,7 +5,7 @@ package media
 import "github.com/flashfs/flashfs/layout"
 
 // A Device is a NOR array. Addresses count from the start of the chip. One goroutine may use it at
-// a time.
+// a time. Its errors say what it was doing, and where.
 type Device interface {
 	// Geometry never changes.
 	Geometry() layout.Geometry
