@@ -89,10 +89,12 @@ func TestLinksInTheManualLeadSomewhere(t *testing.T) {
 		text, err := os.ReadFile(page)
 		must(t, err)
 		for _, link := range regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]+))?\)`).FindAllStringSubmatch(string(text), -1) {
-			target := text
+			path := page
 			if link[1] != "" {
-				target, err = os.ReadFile(filepath.Join(filepath.Dir(page), link[1]))
+				path = filepath.Join(filepath.Dir(page), link[1])
 			}
+			_, err := os.Stat(path)
+			target, _ := os.ReadFile(path) // A folder has no headings.
 			heading := regexp.MustCompile("(?im)^#+ " + strings.ReplaceAll(link[2], "-", `\W+`) + "$")
 			if err != nil || link[2] != "" && !heading.Match(target) {
 				t.Errorf("%s: %s leads nowhere", page, link[0])
