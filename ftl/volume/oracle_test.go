@@ -47,6 +47,16 @@ func (o *oracle) forgetBefore(limit time.Time) {
 	}
 }
 
+// forgetRewrites stops allowing the old versions of files.
+func (o oracle) forgetRewrites(inodes []uint64) {
+	for _, inode := range inodes {
+		for i := range o {
+			o[i].rewrites = maps.Clone(o[i].rewrites) // copies of the oracle share it
+			delete(o[i].rewrites, inode)
+		}
+	}
+}
+
 func (o oracle) judge(got snapshot) error {
 	var verdicts []string
 	for _, state := range slices.Backward(o) {

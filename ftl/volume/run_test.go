@@ -158,14 +158,20 @@ func (r *run) commit(h *handle) {
 func (r *run) wait(d time.Duration) {
 	r.clock.Advance(d)
 	limit := r.clock.Now().Add(-time.Second)
+	var mayNotHaveHeld []uint64
 	for len(r.holds) > 0 && !r.holds[0].since.After(limit) {
-		since := r.holds[0].since
+		h := r.holds[0]
 		r.holds = r.holds[1:]
-		r.remember("the end of a hold", since)
+		// Without a hold, the file's changes went with earlier commits, and its end calls for none.
+		if h.optional {
+			h.since, mayNotHaveHeld = r.clock.Now(), append(mayNotHaveHeld, h.by.state.inode)
+		}
+		r.remember("the end of a hold", h.since)
 	}
 	r.cutter.judge(r, "a timed commit")
 	allowed := len(r.oracle)
-	if r.oracle.forgetBefore(limit); len(r.oracle) < allowed {
+	r.oracle.forgetRewrites(mayNotHaveHeld)
+	if r.oracle.forgetBefore(limit); len(r.oracle) < allowed || len(mayNotHaveHeld) > 0 {
 		r.cutter.cutNow(r, "a second's wait")
 	}
 }
