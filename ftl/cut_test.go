@@ -132,6 +132,25 @@ func TestCutsDuringRecoveryLoseNothing(t *testing.T) {
 	t.Logf("%d cuts", c.cuts)
 }
 
+func TestCopyIsKeptWhenACutEraseHurtTheLastCommit(t *testing.T) {
+	r := newRigOn(t, smallChip(32*layout.KiB), Options{})
+	r.create([]byte("acknowledged"))
+	lastCommit := r.head.address(r.head.lastRecord)
+
+	// Recovery copies the head. Its erase is cut so early that only one bit has changed.
+	var hurt *model.Chip
+	r.chip.BeforeWrite(func(w model.Write) {
+		if w.IsErase() && hurt == nil {
+			hurt = r.chip.Fork(w, model.NotStarted, 0)
+		}
+	})
+	r.crash()
+	r.check(hurt.FlipBit(lastCommit+5, 0))
+	if l := must(openChip(hurt, Options{ReadOnly: true})); l.head.segment == l.segments[0] || !must(stateOf(l)).equal(r.want) {
+		t.Errorf("segment %d is taken for the head, and the only whole copy for a spare", l.head.index)
+	}
+}
+
 func TestCutFormatLeavesOldNewOrNone(t *testing.T) {
 	r := newRig(t, "SST26WF040B")
 	r.churn(r.window.Size(), 16*layout.KiB)

@@ -14,6 +14,9 @@ import (
 // mark shows, the place after it is known to be in doubt.
 var mark = []byte{0}
 
+// unsettledReads is how many reads it takes to see both values of a half-programmed bit.
+const unsettledReads = 20
+
 func (l *Log) read(address int64, size int) ([]byte, error) {
 	p := make([]byte, size)
 	if err := l.device.Read(address, p); err != nil {

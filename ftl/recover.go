@@ -29,7 +29,6 @@ func (l *Log) chooseHead(newestFirst []*segment, newestOfAll bool) (*contents, e
 		if untouched, err := l.untouched(victim, c.opening); err != nil || !untouched {
 			return c, err
 		}
-		victim.vouched = c.opening.VictimEnd
 	}
 
 	older, err := l.chooseHead(newestFirst[1:], false)
@@ -70,10 +69,19 @@ func (l *Log) untouched(victim *segment, opening wire.Opening) (bool, error) {
 	if err != nil || wire.Checksum(b[:opening.VictimEnd]) != opening.VictimSum {
 		return false, err
 	}
-	// If the victim was the head, its last record follows, and may have one bit that is unsettled.
-	last, salt := b[opening.VictimEnd:], l.PlaceSalt(victim.opening.Sequence, opening.VictimEnd)
-	_, size := wire.Header(last)
-	return f.final() || size <= len(last) && wire.Intact(last[:size], salt) || wire.CorrectAt(last, salt) != nil, nil
+	// If the victim was the head, its last record follows. A record that a cut left unsettled reads
+	// as valid now and then. One that never does may have been settled, until an erase hurt it.
+	salt := l.PlaceSalt(victim.opening.Sequence, opening.VictimEnd)
+	for range unsettledReads {
+		last := b[opening.VictimEnd:]
+		if _, size := wire.Header(last); f.final() || size <= len(last) && wire.Intact(last[:size], salt) {
+			return true, nil
+		}
+		if b, err = l.read(victim.span.Start, l.size); err != nil {
+			return false, err
+		}
+	}
+	return false, nil
 }
 
 // countersSpent reports whether a counter is past half of its range, which no chip lasts for. What

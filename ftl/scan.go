@@ -155,7 +155,7 @@ func (s *scanner) gaps() []gap {
 
 // complete reports whether a record at that position in g is known to have been written whole.
 func (s *scanner) complete(g gap, at int) bool {
-	return g.next < len(s.records) || at <= s.vouched || s.hasSlot && at <= s.slot.Summary
+	return g.next < len(s.records) || s.hasSlot && at <= s.slot.Summary
 }
 
 // correctGaps adds the records that have one wrong bit. A torn write is left as it is.

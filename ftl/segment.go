@@ -20,7 +20,6 @@ type segment struct {
 	fenced     bool // a lock keeps the log from writing here
 
 	end, lastSummary int // where its last commit or summary ends, and its last summary starts
-	vouched          int // where a record is that an earlier recovery found valid, or 0
 
 	headerIntact bool
 	findings     []Finding // damage seen here, for which it should be rewritten

@@ -83,7 +83,7 @@ func (l *Log) wearOut() error {
 // becomeSpare is for a segment that a settled roster has released.
 func (l *Log) becomeSpare(s *segment) {
 	l.forget(s)
-	s.role, s.erased, s.shaky, s.vouched, s.findings = wire.Spare, false, false, 0, nil
+	s.role, s.erased, s.shaky, s.findings = wire.Spare, false, false, nil
 	if l.cold == s {
 		l.cold = nil
 	}
@@ -135,9 +135,8 @@ func (l *Log) prepareStep(s *segment) error {
 // could happen to one whose claim was so faintly programmed that it may read as blank next time.
 func (l *Log) spoil(s *segment) error {
 	s.erased = false
-	header, err := l.read(s.span.Start, wire.HeaderSize)
-	claimed := header[min(len(header), wire.ClaimAt):]
-	if _, labelled := wire.DecodeLabel(header); err != nil || !labelled || differingBits(claimed, bytes.Repeat([]byte{0xFF}, len(claimed))) > faintBits {
+	header, faint, err := l.faintlyClaimed(s)
+	if err != nil || !faint {
 		return err
 	}
 	end, err := l.read(s.address(l.size-len(wire.EndMark)), len(wire.EndMark))
@@ -149,6 +148,23 @@ func (l *Log) spoil(s *segment) error {
 		return err
 	}
 	return nil
+}
+
+// faintlyClaimed reports whether a segment has a label, and next to no settled bits after it. It
+// returns the header with only those bits, so that the answer is the same at every mount.
+func (l *Log) faintlyClaimed(s *segment) (settled []byte, faint bool, err error) {
+	blank := bytes.Repeat([]byte{0xFF}, wire.HeaderSize-wire.ClaimAt)
+	settled = make([]byte, wire.HeaderSize)
+	for range unsettledReads {
+		header, err := l.read(s.span.Start, wire.HeaderSize)
+		if _, labelled := wire.DecodeLabel(header); err != nil || !labelled || differingBits(header[wire.ClaimAt:], blank) > 4*faintBits {
+			return nil, false, err
+		}
+		for i, b := range header {
+			settled[i] |= b
+		}
+	}
+	return settled, differingBits(settled[wire.ClaimAt:], blank) <= faintBits, nil
 }
 
 func (l *Log) label(s *segment) error {

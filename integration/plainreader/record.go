@@ -57,27 +57,9 @@ func (s *segment) valid(r record) bool {
 	return r.kind != data && r.passes(s.shape, s.sequence, uint64(r.position))
 }
 
-// correctAt reports whether a valid record is at position, after correcting a bit if need be.
-func (s *segment) correctAt(position int) bool {
-	s.bytes = slices.Clone(s.bytes) // The image is the caller's.
-	bytes := s.bytes
-	valid := func() bool {
-		r, ok := recordAt(bytes, position)
-		return ok && s.valid(r)
-	}
-	if valid() {
-		return true
-	}
-	r, _ := recordAt(bytes, position)
-	end := min(position+max(len(r.raw), headerSize), len(bytes))
-	for bit := 8 * position; bit < 8*end; bit++ {
-		bytes[bit/8] ^= 1 << (bit % 8)
-		if valid() {
-			return true
-		}
-		bytes[bit/8] ^= 1 << (bit % 8)
-	}
-	return false
+func (s *segment) hasRecordAt(position int) bool {
+	r, ok := recordAt(s.bytes, position)
+	return ok && s.valid(r)
 }
 
 // summaryBefore returns the position that a summary names as that of the one before it.

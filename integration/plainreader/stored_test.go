@@ -80,7 +80,8 @@ func (c census) noteEnding(w *window) {
 	c.note("a touched victim that is still opened", replacing && head == newest && w.segments[newest.victim].opened())
 	c.note("an untouched victim that is final", replacing && joined >= 0 && head != newest && w.segments[newest.victim].final)
 	c.note("an untouched victim that is the head", replacing && joined >= 0 && head.index == newest.victim)
-	c.note("a bit to correct at the victim end", !bytes.Equal(head.bytes, w.bytes[w.lead+head.index*w.segmentSize:][:w.segmentSize]))
+	c.note("a victim with no record at its end", replacing && head == newest && w.segments[newest.victim].opened() &&
+		!w.segments[newest.victim].final && !w.segments[newest.victim].hasRecordAt(newest.victimEnd))
 	c.note("a head with only its roster", head == newest && head.victim == noVictim && !head.hasSlot && len(records) == 1)
 	c.note("a missing label", slices.ContainsFunc(w.segments, func(s *segment) bool { return !s.labelled }))
 	c.note("a clean end", head.stopped)
