@@ -108,7 +108,7 @@ func findVolumes(data []byte) []region.Region {
 
 func volumeRegion(v *volume.Volume) region.Region {
 	state := v.Report()
-	return region.Region{Range: v.Window(), Kind: volumeKind, FS: v, Params: []region.Param{
+	return region.Region{Range: v.Window(), Kind: volumeKind, FS: v, EndsInMark: true, Params: []region.Param{
 		region.Text("format", "%d", state.Version),
 		region.Size("segment size", state.SegmentSize),
 		region.Text("segments", "%d", len(state.Segments)),

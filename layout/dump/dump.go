@@ -134,8 +134,16 @@ func (d *Dump) draw() {
 			d.Regions[i].Partition = d.Partitions[at].Name
 		}
 		if r.End > d.Size && r.FS != nil && !r.Damaged() {
-			d.Undone = append(slices.Clip(d.Undone), fmt.Sprintf(
-				"took as blank the last %s of the %s volume, which are cut off", layout.FormatSize(r.End-d.Size), r.Kind))
+			d.noteMissingTail(r)
 		}
+	}
+}
+
+func (d *Dump) noteMissingTail(r Region) {
+	tail := fmt.Sprintf("the last %s of the %s volume", layout.FormatSize(r.End-d.Size), r.Kind)
+	if !r.EndsInMark {
+		d.Undone = append(slices.Clip(d.Undone), "took as blank "+tail+", which are cut off")
+	} else if !r.Stored && !slices.ContainsFunc(d.Losses, func(loss error) bool { return errors.Is(loss, tree.ErrCutShort) }) {
+		d.Losses = append(slices.Clip(d.Losses), fmt.Errorf("%w: %s are missing", tree.ErrCutShort, tail))
 	}
 }

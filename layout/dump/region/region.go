@@ -27,6 +27,8 @@ type Region struct {
 	Params []Param // what was worked out, in the order to show it
 	FS     fs.FS   // nil unless it is a file system that can be read
 	Err    error   // why a thing that was recognised cannot be read, or fails its checksum
+	// EndsInMark is true of a format whose last bytes are never blank, so that a missing tail is a loss.
+	EndsInMark bool
 
 	Entries    []Param     // what it lists, such as the variables of an environment; untrusted text
 	Partitions []Partition // if it is a partition table
