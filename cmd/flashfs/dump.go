@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strconv"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
@@ -14,9 +15,8 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump"
-	"github.com/flashfs/flashfs/layout/dump/region"
-	"github.com/flashfs/flashfs/layout/dump/tree"
 	"github.com/flashfs/flashfs/protect"
 )
 
@@ -49,7 +49,7 @@ func scanFile(name string) (*scan, error) {
 		return nil, err
 	}
 	s := &scan{name: name}
-	if s.Dump, err = dump.Scan(data, dump.Options{Finders: []region.Finder{findVolumes}}); err != nil {
+	if s.Dump, err = dump.Scan(data, dump.Options{Finders: []dump.Finder{findVolumes}}); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	if s.Size == 0 && len(s.Losses) == 0 {
@@ -77,7 +77,7 @@ func scanChip(cmd *cobra.Command, t *target.Target) (*scan, error) {
 	if s.readLocked, err = t.ReadLocked(); err != nil {
 		return nil, err
 	}
-	s.Dump, err = dump.Scan(data, dump.Options{Finders: []region.Finder{findVolumes}, Raw: true})
+	s.Dump, err = dump.Scan(data, dump.Options{Finders: []dump.Finder{findVolumes}, Raw: true})
 	return s, err
 }
 
@@ -90,8 +90,8 @@ func partOf(t *target.Target) string {
 }
 
 // findVolumes is the finder of flashfs volumes, which package dump may not know.
-func findVolumes(data []byte) []region.Region {
-	var regions []region.Region
+func findVolumes(data []byte) []dump.Region {
+	var regions []dump.Region
 	for _, found := range ftl.Find(data) {
 		v, err := volume.OpenDump(data, found, volume.Options{ReadOnly: true})
 		if err == nil {
@@ -99,19 +99,19 @@ func findVolumes(data []byte) []region.Region {
 			continue
 		}
 		if !errors.Is(err, ftl.ErrNewerFormat) && !errors.Is(err, ftl.ErrNoVolume) {
-			err = fmt.Errorf("%w: %w", tree.ErrDamaged, err)
+			err = fmt.Errorf("%w: %w", dump.ErrDamaged, err)
 		}
-		regions = append(regions, region.Region{Range: found.Window, Kind: volumeKind, Err: err})
+		regions = append(regions, dump.Region{Range: found.Window, Kind: volumeKind, Err: err})
 	}
 	return regions
 }
 
-func volumeRegion(v *volume.Volume) region.Region {
+func volumeRegion(v *volume.Volume) dump.Region {
 	state := v.Report()
-	return region.Region{Range: v.Window(), Kind: volumeKind, FS: v, EndsInMark: true, Params: []region.Param{
-		region.Text("format", "%d", state.Version),
-		region.Size("segment size", state.SegmentSize),
-		region.Text("segments", "%d", len(state.Segments)),
+	return dump.Region{Range: v.Window(), Kind: volumeKind, FS: v, NeverEndsBlank: true, Params: []dump.Param{
+		{Name: "format", Value: strconv.Itoa(state.Version)},
+		{Name: "segment size", Value: layout.FormatSize(state.SegmentSize)},
+		{Name: "segments", Value: strconv.Itoa(len(state.Segments))},
 	}}
 }
 

@@ -110,7 +110,7 @@ func (s *scan) onlyOf(d *dump.Dump, candidates []dump.Region, where string) (dum
 func listChoices(regions []dump.Region) string {
 	var list strings.Builder
 	for _, r := range regions {
-		line := fmt.Sprintf("  --offset %-#10x %-20s", r.Start, r.Kind+", "+layout.FormatSize(r.Size()))
+		line := fmt.Sprintf("  --offset %-#10x %-20s", r.Start, string(r.Kind)+", "+layout.FormatSize(r.Size()))
 		if r.Label != "" {
 			line += fmt.Sprintf(" %q", r.Label)
 		}

@@ -11,7 +11,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 	"github.com/flashfs/flashfs/ftl/volume"
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
 
 // onFiles opens the file system that the flags choose on a target, read-only, and runs work.
@@ -52,7 +52,7 @@ func within(name, dir string) bool {
 // damageAround returns the known damage that may bear on name: in it, or in a directory above it.
 func damageAround(fsys fs.FS, name string) []transfer.Remark {
 	var remarks []transfer.Remark
-	for _, damage := range tree.DamageOf(fsys) {
+	for _, damage := range fsinfo.DamageOf(fsys) {
 		if within(damage.Path, name) || within(name, damage.Path) {
 			remarks = append(remarks, transfer.Remark{Path: damage.Path, Err: damage.Err, Lost: true})
 		}

@@ -19,7 +19,7 @@ const (
 )
 
 func answerAbout(source string, t *target.Target, v *volume.Volume) daemon.Answerer {
-	return answerWith(source, t.Device.Geometry().Size, partOf(t), dump.Region{Region: volumeRegion(v)})
+	return answerWith(source, t.Device.Geometry().Size, partOf(t), volumeRegion(v))
 }
 
 // answerWith describes the mounted file system as it is at the time of each question.

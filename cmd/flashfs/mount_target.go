@@ -16,7 +16,7 @@ import (
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
 
 func (m *mounting) mountTarget() (err error) {
@@ -133,7 +133,7 @@ func (m *mounting) warn(t *target.Target, v *volume.Volume) {
 	if v.ReadOnly() && !m.options.ReadOnly {
 		notef(m.cmd, "warning: %s can take no more writes, and is mounted read-only", m.name)
 	}
-	if len(tree.DamageOf(v)) > 0 {
+	if len(fsinfo.DamageOf(v)) > 0 {
 		notef(m.cmd, "warning: %s is damaged, and files may be missing or out of date; run 'flashfs check' on it", m.name)
 	}
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
 
 // A Problem is something amiss on a volume.
@@ -53,14 +53,14 @@ func (v *Volume) Check() ([]Problem, error) {
 	return problems, err
 }
 
-// Damage lists what no path leads to any more, for [tree.DamageOf]. It reads nothing: a file whose
+// Damage lists what no path leads to any more, for [fsinfo.DamageOf]. It reads nothing: a file whose
 // data is damaged says so when it is read.
-func (v *Volume) Damage() []tree.Damage {
+func (v *Volume) Damage() []fsinfo.Damage {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	var list []tree.Damage
+	var list []fsinfo.Damage
 	for _, f := range v.treeFaults() {
-		list = append(list, tree.Damage{Path: f.Path, Err: fmt.Errorf("%w: %s", ErrDamaged, f.Description)})
+		list = append(list, fsinfo.Damage{Path: f.Path, Err: fmt.Errorf("%w: %s", ErrDamaged, f.Description)})
 	}
 	return list
 }

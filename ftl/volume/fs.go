@@ -7,7 +7,7 @@ import (
 	"path"
 	"time"
 
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
 
 var (
@@ -75,7 +75,7 @@ func (v *Volume) ReadLink(name string) (target string, err error) {
 	return target, err
 }
 
-// Stat describes a file, following a symbolic link. The result's Sys is a [*tree.Stat].
+// Stat describes a file, following a symbolic link. The result's Sys is a [*fsinfo.Stat].
 func (v *Volume) Stat(name string) (fs.FileInfo, error) { return v.stat("stat", name, true) }
 
 // Lstat is like Stat, but describes a symbolic link itself.
@@ -117,7 +117,7 @@ func (i fileInfo) IsDir() bool        { return i.attr.Mode.IsDir() }
 
 func (i fileInfo) Sys() any {
 	a := i.attr
-	return &tree.Stat{
+	return &fsinfo.Stat{
 		Inode: a.Inode, Links: a.Links, UID: a.UID, GID: a.GID,
 		Major: a.Device >> 8 & 0xfff, Minor: a.Device&0xff | a.Device>>12&0xfff00,
 	}

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/flashfs/flashfs/ftl/volume"
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
 
 func TestVolumeIsAFileSystemOfPackageFS(t *testing.T) {
@@ -221,8 +221,8 @@ func TestStatShowsOwnersDevicesAndFarTimes(t *testing.T) {
 	r.remount()
 	info, err := r.Stat("disk")
 	must(t, err)
-	want := tree.Stat{Inode: n.Inode(), Links: 1, UID: 1, GID: 6, Major: 0x123, Minor: 0x45678}
-	if got := *info.Sys().(*tree.Stat); got != want {
+	want := fsinfo.Stat{Inode: n.Inode(), Links: 1, UID: 1, GID: 6, Major: 0x123, Minor: 0x45678}
+	if got := *info.Sys().(*fsinfo.Stat); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	if a := r.node("disk").Attr(); a.Modified.UTC().Year() != 2262 || a.Accessed.UTC().Year() != 1677 {

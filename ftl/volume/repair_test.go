@@ -12,7 +12,7 @@ import (
 
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 	"github.com/flashfs/flashfs/media/model"
 	"github.com/flashfs/flashfs/media/nor"
 	"github.com/flashfs/flashfs/protect"
@@ -67,7 +67,7 @@ var wreck = []forgery{
 func TestRepairPutsOrphansInLostAndFound(t *testing.T) {
 	r := forge(t, wreck)
 	must(t, r.mount())
-	if listed := tree.DamageOf(r.Volume); len(listed) != 9 {
+	if listed := fsinfo.DamageOf(r.Volume); len(listed) != 9 {
 		t.Errorf("%d things are listed as lost: %v", len(listed), listed)
 	}
 	found, err := r.Check()

@@ -11,8 +11,8 @@ import (
 // parameterBlockSize is that of the blocks at both ends of an SST26, which alone have a read lock.
 const parameterBlockSize = 8 * layout.KiB
 
-// Parts returns the smallest parts in the catalogue that hold the whole dump.
-func (d *Dump) Parts() []parts.Part {
+// FittingParts returns the smallest parts in the catalogue that hold the whole dump.
+func (d *Dump) FittingParts() []parts.Part {
 	var fitting []parts.Part
 	for _, part := range parts.All() {
 		switch size := part.Geometry.Size; {
@@ -29,7 +29,7 @@ func (d *Dump) Parts() []parts.Part {
 // PerhapsReadLocked returns the parameter blocks that hold only zeros, if the dump has the size of
 // an SST26. That is how a block reads while it is read-locked.
 func (d *Dump) PerhapsReadLocked() []layout.Range {
-	fitting := d.Parts()
+	fitting := d.FittingParts()
 	at := slices.IndexFunc(fitting, func(p parts.Part) bool { return p.Family == parts.SST26 && p.Geometry.Size == d.Size })
 	if at < 0 {
 		return nil

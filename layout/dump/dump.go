@@ -1,9 +1,11 @@
 // Package dump says what lies where in the contents of a flash chip, and opens the file systems
-// among it as read-only [io/fs.FS] values. It needs no offsets and no parameters.
+// among it as read-only [io/fs.FS] values: littlefs, SPIFFS, JFFS2, FAT and SquashFS. It needs no
+// offsets and no parameters.
 //
 // [Scan] first undoes what happened to a dump on its way: gzip, a container such as Intel HEX,
 // repeats, and swapped bytes. Then it asks each format where it lies, and sorts what is left into
-// blank, zeroed, high-entropy and other data. The input is never changed.
+// blank, zeroed, high-entropy and other data. The input is never changed, and any number of
+// goroutines may read a [Dump] and its files at once.
 package dump
 
 import (
@@ -12,62 +14,59 @@ import (
 	"slices"
 
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/layout/dump/region"
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
 // MaxSize is the most that a dump may hold, as it comes and once it is unpacked.
 const MaxSize = 1024 * layout.MiB
 
-// ErrTooLarge is returned for a dump beyond [MaxSize].
-var ErrTooLarge = errors.New("larger than the limit of " + layout.FormatSize(MaxSize) + " for a dump")
-
-// The kinds of region that no format claims.
-const (
-	Blank       = "blank"
-	Zeros       = "zeros"
-	HighEntropy = "high entropy" // compressed or encrypted
-	Data        = "data"
-	Gap         = "gap" // addresses that a container says nothing about
+var (
+	// ErrTooLarge is returned for a dump beyond [MaxSize].
+	ErrTooLarge = errors.New("larger than the limit of " + layout.FormatSize(MaxSize) + " for a dump")
+	// ErrDamaged marks what fails a checksum or contradicts itself. Every error from reading the
+	// contents of a file wraps it.
+	ErrDamaged = tree.ErrDamaged
+	// ErrCutShort is the cause of losing what lies past the end of a dump.
+	ErrCutShort = tree.ErrCutShort
 )
 
-// Options adjust a scan.
+// Options adjust a scan. The zero value suits a file that nothing is known about.
 type Options struct {
-	// Finders look for further file systems.
-	Finders []region.Finder
-	// Raw takes the bytes as they are, which is right for those just read from a chip.
+	// Raw takes the bytes as they are and undoes nothing, which is right for those just read from a chip.
 	Raw bool
+	// Finders look for further formats.
+	Finders []Finder
 }
+
+// A Finder returns every instance of one format in data, at any offset, and leaves data unchanged.
+// Offsets count from the start of data. The fields Partition, Nested and Stored are left to the scan,
+// which also drops what is merely part of a file in another file system.
+//
+// A scan calls its finders side by side on the whole dump, and may call them again on one partition
+// or on a repaired copy.
+type Finder func(data []byte) []Region
 
 // A Dump is the map of a chip's contents. Its offsets count from the start of the unpacked dump.
 type Dump struct {
+	// Size is that of the unpacked dump, with its gaps.
 	Size int64
 	// Base is the address that a container gives to offset 0.
 	Base int64
-	// Undone says, a line each, what was undone to get at the contents.
+	// Undone says for people, a line each, what was undone to get at the contents.
 	Undone []string
 	// Losses are faults of the dump as a whole, such as a container that was cut short.
 	Losses []error
 	// Regions are in order of offset. Those that are not nested cover the dump.
-	Regions    []Region
-	Partitions []region.Partition
+	Regions []Region
+	// Partitions are those of the first sound partition table.
+	Partitions []Partition
 
 	banks   []bank
-	finders []region.Finder
+	finders []Finder
 }
 
-// A Region is one line of the map.
-type Region struct {
-	region.Region
-	// Partition names the partition in which the region starts, if there is one.
-	Partition string
-	// Nested is true of a region that lies inside the last one before it that is not nested.
-	Nested bool
-	// Stored is true of a file system that lies inside another, most likely as one of its files.
-	Stored bool
-}
-
-// Scan maps a dump. The result refers to data, which must not change while it is in use.
+// Scan maps a dump. The result refers to data, which must not change while it is in use. It fails
+// only where data is too large or cannot be unpacked; damage inside it is part of the map.
 func Scan(data []byte, options Options) (*Dump, error) {
 	if len(data) > MaxSize {
 		return nil, ErrTooLarge
@@ -95,6 +94,7 @@ func (d *Dump) Within(window layout.Range) *Dump {
 }
 
 // Bytes returns the unpacked contents of r, as far as they lie in one piece from its start.
+// The caller must not change them.
 func (d *Dump) Bytes(r layout.Range) []byte {
 	for _, b := range d.banks {
 		if shared := b.Range().Intersect(r); !shared.Empty() && shared.Start == r.Start {
@@ -109,14 +109,6 @@ func (d *Dump) FileSystems() []Region {
 	return slices.DeleteFunc(slices.Clone(d.Regions), func(r Region) bool { return r.FS == nil || r.Stored })
 }
 
-// Damaged reports whether r is known to have lost something. A format that is merely not supported
-// is not damaged.
-func (r Region) Damaged() bool { return isDamaged(r.Region) }
-
-func isDamaged(r region.Region) bool {
-	return errors.Is(r.Err, tree.ErrDamaged) || errors.Is(r.Err, tree.ErrCutShort) || len(tree.DamageOf(r.FS)) > 0
-}
-
 // draw joins the banks into one map.
 func (d *Dump) draw() {
 	for _, b := range d.banks {
@@ -124,13 +116,13 @@ func (d *Dump) draw() {
 	}
 	for i, b := range d.banks {
 		if i > 0 {
-			d.Regions = append(d.Regions, Region{Region: region.Region{Range: layout.Range{Start: d.Size, End: b.offset}, Kind: Gap}})
+			d.Regions = append(d.Regions, Region{Range: layout.Range{Start: d.Size, End: b.offset}, Kind: Gap})
 		}
 		d.Regions = append(d.Regions, b.withUnclaimed()...)
 		d.Size = b.Range().End
 	}
 	for i, r := range d.Regions {
-		if at := slices.IndexFunc(d.Partitions, func(p region.Partition) bool { return p.Contains(layout.Span(r.Start, 1)) }); at >= 0 {
+		if at := slices.IndexFunc(d.Partitions, func(p Partition) bool { return p.Contains(layout.Span(r.Start, 1)) }); at >= 0 {
 			d.Regions[i].Partition = d.Partitions[at].Name
 		}
 		if r.End > d.Size && r.FS != nil && !r.Damaged() {
@@ -141,9 +133,9 @@ func (d *Dump) draw() {
 
 func (d *Dump) noteMissingTail(r Region) {
 	tail := fmt.Sprintf("the last %s of the %s volume", layout.FormatSize(r.End-d.Size), r.Kind)
-	if !r.EndsInMark {
+	if !r.NeverEndsBlank {
 		d.Undone = append(slices.Clip(d.Undone), "took as blank "+tail+", which are cut off")
-	} else if !r.Stored && !slices.ContainsFunc(d.Losses, func(loss error) bool { return errors.Is(loss, tree.ErrCutShort) }) {
-		d.Losses = append(slices.Clip(d.Losses), fmt.Errorf("%w: %s are missing", tree.ErrCutShort, tail))
+	} else if !r.Stored && !slices.ContainsFunc(d.Losses, func(loss error) bool { return errors.Is(loss, ErrCutShort) }) {
+		d.Losses = append(slices.Clip(d.Losses), fmt.Errorf("%w: %s are missing", ErrCutShort, tail))
 	}
 }

@@ -14,9 +14,9 @@ import (
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump"
+	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/sample"
-	"github.com/flashfs/flashfs/layout/dump/region"
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
 const KiB, MiB = layout.KiB, layout.MiB
@@ -88,11 +88,11 @@ func TestRouterGivesBothFileSystems(t *testing.T) {
 	image := router(t, root, overlay)
 	before := sha256.Sum256(image)
 	d := scan(t, image)
-	var kinds []string
+	var kinds []dump.Kind
 	for _, r := range d.Regions {
 		kinds = append(kinds, r.Kind)
 	}
-	if want := []string{"high entropy", "U-Boot environment", "uImage", "SquashFS", "blank", "JFFS2", "high entropy"}; !slices.Equal(kinds, want) {
+	if want := []dump.Kind{"high entropy", "U-Boot environment", "uImage", "SquashFS", "blank", "JFFS2", "high entropy"}; !slices.Equal(kinds, want) {
 		t.Fatalf("the map is\n%s", mapOf(d))
 	}
 	sample.WantSame(t, d.FileSystems()[0].FS, os.DirFS(root))
@@ -134,17 +134,17 @@ func TestFileSystemInAUImageIsAChoice(t *testing.T) {
 }
 
 // findMarked finds "volumes" of 8 KiB that begin with a word.
-func findMarked(data []byte) []region.Region {
+func findMarked(data []byte) []dump.Region {
 	at := bytes.Index(data, []byte("marked"))
 	if at < 0 {
 		return nil
 	}
-	return []region.Region{{Range: layout.Span(int64(at), 8*KiB), Kind: "marked", FS: fstest.MapFS{}}}
+	return []dump.Region{{Range: layout.Span(int64(at), 8*KiB), Kind: "marked", FS: fstest.MapFS{}}}
 }
 
 func TestOutsideFinderSeesTheRepairedDump(t *testing.T) {
 	chip := swapped(padTo(slices.Concat(make([]byte, 100), []byte("marked"), sample.Random(1, 100)), 64*KiB))
-	d, err := dump.Scan(gzipped(t, slices.Concat(chip, chip, chip[:32*KiB])), dump.Options{Finders: []region.Finder{findMarked}})
+	d, err := dump.Scan(gzipped(t, slices.Concat(chip, chip, chip[:32*KiB])), dump.Options{Finders: []dump.Finder{findMarked}})
 	want := "0x000000-0x000063 zeros\n0x000064-0x002063 marked\n0x002064-0x00ffff blank\n"
 	if err != nil || mapOf(d) != want || len(d.Undone) != 3 {
 		t.Fatalf("%v; undid %q, and the map is\n%s", err, d.Undone, mapOf(d))
@@ -157,12 +157,12 @@ func TestOutsideFinderSeesTheRepairedDump(t *testing.T) {
 func TestVolumeIsNotHiddenByTheRemainsOfAnOlderOne(t *testing.T) {
 	remains := tree.New()
 	remains.Lose(remains.Root(), "", tree.ErrDamaged)
-	findRemains := func([]byte) []region.Region {
-		return []region.Region{{Range: layout.Span(0, 64*KiB), Kind: "remains", FS: remains}}
+	findRemains := func([]byte) []dump.Region {
+		return []dump.Region{{Range: layout.Span(0, 64*KiB), Kind: "remains", FS: remains}}
 	}
 	for offset, choices := range map[int]int{0: 1, 4 * KiB: 2} {
 		chip := padTo(slices.Concat(make([]byte, offset), []byte("marked")), 64*KiB)
-		d, err := dump.Scan(chip, dump.Options{Finders: []region.Finder{findRemains, findMarked}})
+		d, err := dump.Scan(chip, dump.Options{Finders: []dump.Finder{findRemains, findMarked}})
 		if found := d.FileSystems(); err != nil || len(found) != choices || found[choices-1].Kind != "marked" {
 			t.Errorf("at %#x: %v, and the map is\n%s", offset, err, mapOf(d))
 		}
@@ -242,7 +242,7 @@ func FuzzScan(f *testing.F) {
 		}
 		var covered int64
 		for _, r := range d.Regions {
-			sample.Exercise(t, r.Region)
+			sample.Exercise(t, region.Region{Range: r.Range, Kind: string(r.Kind), FS: r.FS})
 			if r.Start > covered {
 				t.Fatalf("the map has a hole:\n%s", mapOf(d))
 			}

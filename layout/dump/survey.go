@@ -6,23 +6,7 @@ import (
 	"sync"
 
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/layout/dump/devicetree"
-	"github.com/flashfs/flashfs/layout/dump/espidf"
-	"github.com/flashfs/flashfs/layout/dump/fat"
-	"github.com/flashfs/flashfs/layout/dump/jffs2"
-	"github.com/flashfs/flashfs/layout/dump/littlefs"
-	"github.com/flashfs/flashfs/layout/dump/region"
-	"github.com/flashfs/flashfs/layout/dump/spiffs"
-	"github.com/flashfs/flashfs/layout/dump/squashfs"
-	"github.com/flashfs/flashfs/layout/dump/tree"
-	"github.com/flashfs/flashfs/layout/dump/uboot"
-)
-
-var (
-	fileSystemFinders = []region.Finder{littlefs.Find, spiffs.Find, jffs2.Find, fat.Find, squashfs.Find}
-	otherFinders      = []region.Finder{
-		espidf.FindTables, espidf.FindApps, uboot.FindEnvironments, uboot.FindImages, uboot.FindLoaders, devicetree.Find,
-	}
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
 
 // A bank is a stretch of a dump that is held in one piece, and what was found in it. Only a
@@ -31,7 +15,7 @@ type bank struct {
 	offset     int64
 	data       []byte
 	found      []Region
-	partitions []region.Partition
+	partitions []Partition
 }
 
 func (b bank) Range() layout.Range { return layout.Span(b.offset, int64(len(b.data))) }
@@ -45,8 +29,8 @@ func (d *Dump) survey(offset int64, data []byte) bank {
 	found := b.find(slices.Concat(d.finders, otherFinders), b.Range())
 	// A later table is a spare, or comes with an update that is not yet in force.
 	for _, r := range nest(found, nil) {
-		if r.Partitions != nil && r.Err == nil {
-			b.partitions = r.Partitions
+		if r.table != nil && r.Err == nil {
+			b.partitions = r.table
 			break
 		}
 	}
@@ -58,12 +42,12 @@ func (d *Dump) survey(offset int64, data []byte) bank {
 }
 
 // find runs finders side by side on one range of the bank.
-func (b bank) find(finders []region.Finder, within layout.Range) []region.Region {
+func (b bank) find(finders []Finder, within layout.Range) []Region {
 	if within.Empty() {
 		return nil
 	}
 	data := slices.Clip(b.data[within.Start-b.offset : within.End-b.offset])
-	results := make([][]region.Region, len(finders))
+	results := make([][]Region, len(finders))
 	var group sync.WaitGroup
 	for i, finder := range finders {
 		group.Go(func() { results[i] = finder(data) })
@@ -72,8 +56,8 @@ func (b bank) find(finders []region.Finder, within layout.Range) []region.Region
 	found := slices.Concat(results...)
 	for i := range found {
 		found[i].Range = layout.Span(found[i].Start+within.Start, found[i].Size())
-		for j, partition := range found[i].Partitions {
-			found[i].Partitions[j].Range = layout.Span(partition.Start+within.Start, partition.Size())
+		for j, partition := range found[i].table {
+			found[i].table[j].Range = layout.Span(partition.Start+within.Start, partition.Size())
 		}
 	}
 	return found
@@ -81,11 +65,11 @@ func (b bank) find(finders []region.Finder, within layout.Range) []region.Region
 
 // prefer lets the volumes found in a partition alone replace those found without knowing its ends,
 // unless they read worse: a volume may be larger than its partition.
-func prefer(inPartition, found []region.Region) []region.Region {
+func prefer(inPartition, found []Region) []Region {
 	for _, candidate := range inPartition {
-		isRival := func(r region.Region) bool { return r.Kind == candidate.Kind && r.Overlaps(candidate.Range) }
-		isBetter := func(r region.Region) bool {
-			return isRival(r) && r.FS != nil && len(tree.DamageOf(r.FS)) < len(tree.DamageOf(candidate.FS))
+		isRival := func(r Region) bool { return r.Kind == candidate.Kind && r.Overlaps(candidate.Range) }
+		isBetter := func(r Region) bool {
+			return isRival(r) && r.FS != nil && len(fsinfo.DamageOf(r.FS)) < len(fsinfo.DamageOf(candidate.FS))
 		}
 		if candidate.FS != nil && !slices.ContainsFunc(found, isBetter) {
 			found = append(slices.DeleteFunc(found, isRival), candidate)
@@ -96,15 +80,15 @@ func prefer(inPartition, found []region.Region) []region.Region {
 
 // nest puts regions in order, and works out which lie inside which. Of what lies in a file system,
 // only whole file systems are kept: the rest is the contents of its files, or remains of older ones.
-func nest(found []region.Region, partitions []region.Partition) []Region {
+func nest(found []Region, partitions []Partition) []Region {
 	type candidate struct {
-		region.Region
+		Region
 		faults int
 	}
 	candidates := make([]candidate, len(found))
 	for i, r := range found {
 		candidates[i].Region = r
-		if r.FS == nil && r.Err != nil || isDamaged(r) {
+		if r.FS == nil && r.Err != nil || r.Damaged() {
 			candidates[i].faults = 1
 		}
 	}
@@ -115,7 +99,7 @@ func nest(found []region.Region, partitions []region.Partition) []Region {
 	var outer, volume candidate
 	for _, r := range candidates {
 		inside, isWhole := r.Start < volume.End, r.FS != nil && r.faults == 0
-		opensPartition := slices.ContainsFunc(partitions, func(p region.Partition) bool { return p.Start == r.Start })
+		opensPartition := slices.ContainsFunc(partitions, func(p Partition) bool { return p.Start == r.Start })
 		// Formatting erases little, so a volume may lie in the remains of the one that it replaced.
 		if inside && r.Start > volume.Start && (opensPartition || isWhole && volume.faults > 0) {
 			inside = false
@@ -123,14 +107,13 @@ func nest(found []region.Region, partitions []region.Partition) []Region {
 		if inside && (!isWhole || r.End > volume.End) {
 			continue
 		}
-		entry := Region{Region: r.Region, Nested: outer.Contains(r.Range), Stored: inside}
-		if !entry.Nested {
+		if r.Nested, r.Stored = outer.Contains(r.Range), inside; !r.Nested {
 			outer = r
 		}
 		if r.FS != nil && !inside {
 			volume = r
 		}
-		kept = append(kept, entry)
+		kept = append(kept, r.Region)
 	}
 	return kept
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
-	"github.com/flashfs/flashfs/layout/dump/region"
 )
 
 const (
@@ -36,11 +35,11 @@ func (b bank) classify(unclaimed layout.Range) []Region {
 		edges[partition.Start], edges[partition.End] = true, true
 	}
 	var runs []Region
-	joins := func(i int, kind string) bool { return i > 0 && !edges[runs[i].Start] && runs[i-1].Kind == kind }
+	joins := func(i int, kind Kind) bool { return i > 0 && !edges[runs[i].Start] && runs[i-1].Kind == kind }
 	for at := unclaimed.Start; at < unclaimed.End; {
 		end := min(unclaimed.End, at-at%step+step)
 		kind := kindOf(b.data[at-b.offset : end-b.offset])
-		runs = append(runs, Region{Region: region.Region{Range: layout.Range{Start: at, End: end}, Kind: kind}})
+		runs = append(runs, Region{Range: layout.Range{Start: at, End: end}, Kind: kind})
 		if last := len(runs) - 1; kind == Data && joins(last, HighEntropy) && runs[last-1].Size() < minHighEntropy {
 			runs[last-1].Kind = Data
 		}
@@ -52,7 +51,7 @@ func (b bank) classify(unclaimed layout.Range) []Region {
 	return runs
 }
 
-func kindOf(data []byte) string {
+func kindOf(data []byte) Kind {
 	switch {
 	case search.Run(data, 0xFF) == len(data):
 		return Blank

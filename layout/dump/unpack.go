@@ -12,7 +12,6 @@ import (
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/container"
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
-	"github.com/flashfs/flashfs/layout/dump/tree"
 )
 
 const (
@@ -63,9 +62,7 @@ func describeContainer(file container.File) string {
 			facts = append(facts, piece.Range().String())
 		}
 	}
-	for _, param := range file.Params {
-		facts = append(facts, param.Name+" "+param.Value)
-	}
+	facts = append(facts, file.Notes...)
 	return strings.TrimSuffix(fmt.Sprintf("decoded %s: %s", file.Format, strings.Join(facts, ", ")), ": ")
 }
 
@@ -134,11 +131,11 @@ func (d *Dump) gunzip(data []byte) ([]byte, error) {
 		inner, rest, err := gunzipMembers(data)
 		switch {
 		case errors.Is(err, io.ErrUnexpectedEOF):
-			d.Losses = append(d.Losses, fmt.Errorf("gzip: %w", tree.ErrCutShort))
+			d.Losses = append(d.Losses, fmt.Errorf("gzip: %w", ErrCutShort))
 		case errors.Is(err, ErrTooLarge):
 			return nil, fmt.Errorf("unpacked from gzip, it is %w", err)
 		case err != nil && len(inner) > 0:
-			return nil, fmt.Errorf("its gzip stream is %w: %w", tree.ErrDamaged, err)
+			return nil, fmt.Errorf("its gzip stream is %w: %w", ErrDamaged, err)
 		case len(inner) == 0 || len(rest)-search.Run(rest, 0) > maxGzipTrailer:
 			return data, nil // a dump that only begins with something compressed, such as a kernel
 		}

@@ -1,6 +1,6 @@
 // Package container decodes the files in which flash contents travel: Intel HEX, Motorola
 // S-records and UF2. It guesses nothing: a file either says at which address each byte belongs, or
-// is an error.
+// is an error. It keeps no state, so any number of goroutines may decode at once.
 package container
 
 import (
@@ -9,9 +9,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/layout/dump/region"
 )
 
 // ErrCutShort is returned, together with the pieces that are there, for a file that lacks its end.
@@ -40,8 +40,8 @@ func (p Piece) Range() layout.Range { return layout.Span(p.Address, int64(len(p.
 // A File is what a container holds.
 type File struct {
 	Format Format
-	Pieces []Piece        // in address order, with a gap between any two
-	Params []region.Param // what else it says, such as a start address
+	Pieces []Piece  // in address order, with a gap between any two
+	Notes  []string // what else it says, worded for people: "start address 0x8000"
 	// Closed is true if the file marks its own end, so that what it leaves out is no loss.
 	Closed bool
 }
@@ -115,12 +115,14 @@ func grow(data []byte, count int) []byte {
 	return slices.Grow(data, max(count, len(data)))
 }
 
-// note keeps the first value of a parameter.
-func (c *collector) note(param region.Param) {
-	if !slices.ContainsFunc(c.Params, func(p region.Param) bool { return p.Name == param.Name }) {
-		c.Params = append(c.Params, param)
+// note keeps the first value that is given for name.
+func (c *collector) note(name, value string) {
+	if !slices.ContainsFunc(c.Notes, func(note string) bool { return strings.HasPrefix(note, name) }) {
+		c.Notes = append(c.Notes, name+" "+value)
 	}
 }
+
+func (c *collector) noteStart(address int64) { c.note("start address", fmt.Sprintf("%#x", address)) }
 
 // merge sorts the pieces and joins those that touch. They may overlap only where they agree.
 func (c *collector) merge() error {

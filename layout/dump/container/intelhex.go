@@ -3,8 +3,6 @@ package container
 import (
 	"errors"
 	"fmt"
-
-	"github.com/flashfs/flashfs/layout/dump/region"
 )
 
 // Types of Intel HEX record.
@@ -59,9 +57,9 @@ func (r *hexReader) read(line []byte) error {
 	case kind == hexLinear && len(data) == 2:
 		r.base, r.segmented = bigEndian(data)<<16, false
 	case kind == hexSegmentStart && len(data) == 4:
-		r.note(startAddress(bigEndian(data[:2])<<4 + bigEndian(data[2:])))
+		r.noteStart(bigEndian(data[:2])<<4 + bigEndian(data[2:]))
 	case kind == hexLinearStart && len(data) == 4:
-		r.note(startAddress(bigEndian(data)))
+		r.noteStart(bigEndian(data))
 	default:
 		return fmt.Errorf("a record of type %02X with %d bytes is not part of the format", kind, len(data))
 	}
@@ -76,5 +74,3 @@ func (r *hexReader) addData(offset int64, data []byte) {
 	}
 	r.add(r.base+offset, data)
 }
-
-func startAddress(address int64) region.Param { return region.Text("start address", "%#x", address) }

@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-
-	"github.com/flashfs/flashfs/layout/dump/region"
 )
 
 // addressBytes is the width of the address in each type of S-record. S4 is reserved.
@@ -47,7 +45,7 @@ func (r *sRecordReader) read(line []byte) error {
 	case 0:
 		r.dataRecords = 0
 		if header := strings.Trim(string(data), " \x00"); header != "" {
-			r.note(region.Param{Name: "header", Value: header})
+			r.note("header", header)
 		}
 	case 1, 2, 3:
 		r.dataRecords++
@@ -58,7 +56,7 @@ func (r *sRecordReader) read(line []byte) error {
 		}
 	default:
 		r.dataRecords = 0
-		r.note(startAddress(address))
+		r.noteStart(address)
 	}
 	return nil
 }

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
-
-	"github.com/flashfs/flashfs/layout/dump/region"
 )
 
 const (
@@ -64,7 +62,7 @@ func (c *collector) readUF2Block(block []byte) (uf2Image, error) {
 	flags, address, size, image := word(8), word(12), word(16), uf2Image{blocks: word(24)}
 	if flags&uf2HasFamily != 0 {
 		image.family = word(28)
-		c.note(region.Text("family", "0x%08x", image.family))
+		c.note("family", fmt.Sprintf("0x%08x", image.family))
 	}
 	switch {
 	case flags&uf2NotForFlash != 0:

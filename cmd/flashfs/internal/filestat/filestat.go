@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
 
 var (
@@ -58,12 +58,12 @@ func FileMode(bits uint32) fs.FileMode {
 
 // Of returns the owner, links and device numbers of a file in a volume or a dump. Where its file
 // system tells none, it is root's, and has one name and inode 0.
-func Of(info fs.FileInfo) tree.Stat {
-	if stat, ok := info.Sys().(*tree.Stat); ok {
+func Of(info fs.FileInfo) fsinfo.Stat {
+	if stat, ok := info.Sys().(*fsinfo.Stat); ok {
 		return *stat
 	}
-	return tree.Stat{Links: 1}
+	return fsinfo.Stat{Links: 1}
 }
 
 // Device returns st_rdev in the kernel's 32-bit encoding.
-func Device(stat tree.Stat) uint32 { return uint32(unix.Mkdev(stat.Major, stat.Minor)) }
+func Device(stat fsinfo.Stat) uint32 { return uint32(unix.Mkdev(stat.Major, stat.Minor)) }

@@ -12,7 +12,8 @@ import (
 	"testing/fstest"
 	"time"
 
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
 
 func mountTree(t *testing.T, fsys fs.FS, options Options) (dir string) {
@@ -50,10 +51,27 @@ func TestAnyFileSystemMountsReadOnly(t *testing.T) {
 	}
 }
 
+// cutFS fails after the first byte of the file "cut".
+type cutFS struct{ fstest.MapFS }
+
+type cutFile struct{ fs.File }
+
+func (c cutFS) Open(name string) (fs.File, error) {
+	file, err := c.MapFS.Open(name)
+	if name == "cut" {
+		file = cutFile{file}
+	}
+	return file, err
+}
+
+func (cutFile) ReadAt(p []byte, offset int64) (int, error) {
+	return copy(p, "x"[min(offset, 1):]), &fs.PathError{Op: "read", Path: "cut", Err: dump.ErrDamaged}
+}
+
 func TestADumpKeepsItsOwnersAndLinksAndItsDamageIsEIO(t *testing.T) {
-	fsys, modified := tree.New(), time.Unix(1e9, 5)
-	fsys.Link(fsys.Root(), "again", fsys.AddFile(fsys.Root(), "shadow", tree.Meta{UID: 7, GID: 8, ModTime: modified}, 1, tree.Bytes([]byte("x"))))
-	fsys.AddFile(fsys.Root(), "cut", tree.Meta{Mode: 0o644}, 2, tree.Bytes([]byte("x")))
+	modified := time.Unix(1e9, 5)
+	linked := &fstest.MapFile{Data: []byte("x"), ModTime: modified, Sys: &fsinfo.Stat{Inode: 2, Links: 2, UID: 7, GID: 8}}
+	fsys := cutFS{fstest.MapFS{"shadow": linked, "again": linked, "cut": {Data: []byte("xy"), Mode: 0o644}}}
 	logPath := filepath.Join(t.TempDir(), "log")
 	log, err := os.Create(logPath)
 	if err != nil {

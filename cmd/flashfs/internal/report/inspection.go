@@ -10,8 +10,7 @@ import (
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump"
-	"github.com/flashfs/flashfs/layout/dump/region"
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
 
 // An Inspection is what lies where on a target.
@@ -63,13 +62,13 @@ type Partition struct {
 // A Region is one line of the map.
 type Region struct {
 	Span
-	Kind       string `json:"kind"`
-	Label      string `json:"label,omitempty"`
-	Partition  string `json:"partition,omitempty"`
-	Nested     bool   `json:"nested,omitempty"`
-	Parameters Pairs  `json:"parameters,omitempty"`
-	Entries    Pairs  `json:"entries,omitempty"`
-	Problem    string `json:"problem,omitempty"`
+	Kind       dump.Kind `json:"kind"`
+	Label      string    `json:"label,omitempty"`
+	Partition  string    `json:"partition,omitempty"`
+	Nested     bool      `json:"nested,omitempty"`
+	Parameters Pairs     `json:"parameters,omitempty"`
+	Entries    Pairs     `json:"entries,omitempty"`
+	Problem    string    `json:"problem,omitempty"`
 
 	// Of a file system:
 	Commands []string `json:"commands,omitempty"`
@@ -79,7 +78,7 @@ type Region struct {
 }
 
 // Pairs are names and values. In JSON they are an object that keeps their order.
-type Pairs []region.Param
+type Pairs []dump.Param
 
 // MarshalJSON implements [json.Marshaler].
 func (p Pairs) MarshalJSON() ([]byte, error) {
@@ -103,7 +102,7 @@ func (p *Pairs) UnmarshalJSON(data []byte) error {
 		var value string
 		if name, err = decoder.Token(); err == nil {
 			err = decoder.Decode(&value)
-			*p = append(*p, region.Param{Name: fmt.Sprint(name), Value: value})
+			*p = append(*p, dump.Param{Name: fmt.Sprint(name), Value: value})
 		}
 	}
 	return err
@@ -131,7 +130,7 @@ func NewInspection(target string, d *dump.Dump) *Inspection {
 		Target: target, Size: d.Size, Base: d.Base, Undone: d.Undone,
 		PerhapsReadLocked: Spans(d.PerhapsReadLocked()), Regions: []Region{},
 	}
-	for _, part := range d.Parts() {
+	for _, part := range d.FittingParts() {
 		in.Fits, in.FitsSize = append(in.Fits, part.Name), part.Geometry.Size
 	}
 	for _, loss := range d.Losses {
@@ -156,7 +155,7 @@ func NewRegion(r dump.Region) Region {
 		described.Problem = r.Err.Error()
 	}
 	if r.FS != nil {
-		for _, damage := range tree.DamageOf(r.FS) {
+		for _, damage := range fsinfo.DamageOf(r.FS) {
 			described.AddDamage(damage.Path, damage.Err)
 		}
 		described.listFiles(r.FS)

@@ -35,7 +35,7 @@ func (r Region) Class() string {
 	case r.IsFileSystem():
 		return "files"
 	case r.Kind == dump.Blank, r.Kind == dump.Zeros, r.Kind == dump.HighEntropy, r.Kind == dump.Data, r.Kind == dump.Gap:
-		return strings.ReplaceAll(r.Kind, " ", "-")
+		return strings.ReplaceAll(string(r.Kind), " ", "-")
 	}
 	return "known"
 }

@@ -40,7 +40,7 @@ func (in *Inspection) WriteText(w io.Writer) error {
 func (in *Inspection) mapRows() [][]string {
 	rows := [][]string{{"OFFSET", "SIZE", "PARTITION", "KIND", "DETAILS"}}
 	for _, r := range in.Regions {
-		kind := r.Kind
+		kind := string(r.Kind)
 		if r.Nested {
 			kind = "  " + kind
 		}

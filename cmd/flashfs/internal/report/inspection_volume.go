@@ -11,7 +11,7 @@ import (
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/layout/dump/region"
+	"github.com/flashfs/flashfs/layout/dump"
 	"github.com/flashfs/flashfs/protect"
 )
 
@@ -109,20 +109,20 @@ func pathOf(v *volume.Volume, inode uint64) string {
 func (v *Volume) Facts() Pairs {
 	facts := Pairs{
 		{Name: "state", Value: v.state()},
-		region.Text("space", "%s free of %s", layout.FormatSize(v.Free), layout.FormatSize(v.Capacity)),
+		{Name: "space", Value: layout.FormatSize(v.Free) + " free of " + layout.FormatSize(v.Capacity)},
 		{Name: "segments", Value: v.segmentCounts()},
 		{Name: "erases", Value: v.eraseCounts()},
 		{Name: "compression", Value: v.compression()},
 	}
 	if len(v.Locks) == 0 {
-		return append(facts, region.Param{Name: "locks", Value: "none"})
+		return append(facts, dump.Param{Name: "locks", Value: "none"})
 	}
 	for _, lock := range v.Locks {
 		kind := "write"
 		if lock.Read {
 			kind = "read"
 		}
-		facts = append(facts, region.Text(kind+" lock", "%s, in %v", lock.Path, merged(lock.Blocks)))
+		facts = append(facts, dump.Param{Name: kind + " lock", Value: fmt.Sprintf("%s, in %v", lock.Path, merged(lock.Blocks))})
 	}
 	return facts
 }

@@ -2,6 +2,7 @@ package transfer
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -13,7 +14,8 @@ import (
 	"testing/fstest"
 
 	"github.com/flashfs/flashfs/ftl/volume"
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/media/model"
 	"github.com/flashfs/flashfs/media/nor"
@@ -112,7 +114,7 @@ func TestNoNameOrLinkLeadsOutOfTheFolder(t *testing.T) {
 
 func TestDevicesAndSetuidBitsAreMadeOnlyWhenAskedFor(t *testing.T) {
 	fsys := fstest.MapFS{
-		"null": {Mode: fs.ModeDevice | fs.ModeCharDevice | 0o666, Sys: &tree.Stat{Major: 1, Minor: 3}},
+		"null": {Mode: fs.ModeDevice | fs.ModeCharDevice | 0o666, Sys: &fsinfo.Stat{Major: 1, Minor: 3}},
 		"su":   {Mode: fs.ModeSetuid | 0o755},
 	}
 	out := t.TempDir()
@@ -136,12 +138,42 @@ func TestDevicesAndSetuidBitsAreMadeOnlyWhenAskedFor(t *testing.T) {
 	}
 }
 
+// damagedFS cannot open "gone", and cannot read "cut" past its first KiB.
+type damagedFS struct{ fstest.MapFS }
+
+type cutFile struct {
+	fs.File
+	*io.SectionReader
+}
+
+type cutReader struct{ io.ReaderAt }
+
+func (d damagedFS) Open(name string) (fs.File, error) {
+	file, err := d.MapFS.Open(name)
+	switch name {
+	case "gone":
+		return nil, dump.ErrDamaged
+	case "cut":
+		file = cutFile{file, io.NewSectionReader(cutReader{file.(io.ReaderAt)}, 0, 2048)}
+	}
+	return file, err
+}
+
+func (f cutFile) Read(p []byte) (int, error) { return f.SectionReader.Read(p) }
+
+func (r cutReader) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := io.NewSectionReader(r.ReaderAt, 0, 1024).ReadAt(p, offset)
+	if n < len(p) {
+		err = dump.ErrDamaged
+	}
+	return n, err
+}
+
 func TestADamagedFileLeavesWhatWasThereUnlessItsRemainsAreWanted(t *testing.T) {
-	fsys := tree.New()
-	half := string(slices.Repeat([]byte{'x'}, 1024))
-	fsys.AddFile(fsys.Root(), "cut", tree.Meta{Mode: 0o644}, 2048, tree.Bytes([]byte(half)))
-	fsys.AddDamaged(fsys.Root(), "gone", tree.Meta{Mode: 0o644}, 1, tree.ErrCutShort)
-	fsys.AddFile(fsys.Root(), "whole", tree.Meta{Mode: 0o644}, 1, tree.Bytes([]byte("w")))
+	half := strings.Repeat("x", 1024)
+	fsys := damagedFS{fstest.MapFS{
+		"cut": {Mode: 0o644, Data: []byte(half + half)}, "gone": {Mode: 0o644, Data: []byte("g")}, "whole": {Mode: 0o644, Data: []byte("w")},
+	}}
 	out := t.TempDir()
 	must(t, os.WriteFile(filepath.Join(out, "cut"), []byte("earlier"), 0o644))
 

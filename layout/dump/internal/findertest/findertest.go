@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
+	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/sample"
-	"github.com/flashfs/flashfs/layout/dump/region"
-	"github.com/flashfs/flashfs/layout/dump/tree"
 )
 
 // Files is contents by path.
@@ -57,12 +57,12 @@ func WantFiles(t testing.TB, r region.Region, want Files, damaged ...string) {
 		t.Errorf("the files are %s, want %s", got, want)
 	}
 	var paths []string
-	for _, damage := range tree.DamageOf(r.FS) {
+	for _, damage := range fsinfo.DamageOf(r.FS) {
 		paths = append(paths, damage.Path)
 	}
 	slices.Sort(paths)
 	if !slices.Equal(slices.Compact(paths), slices.Sorted(slices.Values(damaged))) {
-		t.Errorf("the damage is %v, want it at %q", tree.DamageOf(r.FS), damaged)
+		t.Errorf("the damage is %v, want it at %q", fsinfo.DamageOf(r.FS), damaged)
 	}
 }
 
@@ -104,7 +104,7 @@ func WantNoMisreadWhenCut(t *testing.T, find region.Finder, dump []byte, step in
 					t.Fatalf("cut to %d bytes, %s is misread", size, path)
 				}
 			}
-			if len(got) < len(want) && len(tree.DamageOf(r.FS)) == 0 {
+			if len(got) < len(want) && len(fsinfo.DamageOf(r.FS)) == 0 {
 				t.Fatalf("cut to %d bytes, only %s are left and no damage is listed", size, got)
 			}
 			if len(got) > 0 && len(got) < len(want) {

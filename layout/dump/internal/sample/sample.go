@@ -17,8 +17,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flashfs/flashfs/layout/dump/region"
-	"github.com/flashfs/flashfs/layout/dump/tree"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
+	"github.com/flashfs/flashfs/layout/dump/internal/region"
+	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 	"github.com/flashfs/flashfs/layout/internal/testenv"
 )
 
@@ -113,7 +114,7 @@ func WantSame(t testing.TB, got, want fs.FS) {
 	if got == nil {
 		t.Fatal("there is no file system")
 	}
-	if damage := tree.DamageOf(got); len(damage) > 0 {
+	if damage := fsinfo.DamageOf(got); len(damage) > 0 {
 		t.Errorf("damage: %v", damage[:min(len(damage), 5)])
 	}
 	if a, b := Contents(t, got), Contents(t, want); !maps.Equal(a, b) {
@@ -134,7 +135,7 @@ func WantHonest(t testing.TB, got, want fs.FS) (right int) {
 			right++
 		case readable && !strings.HasPrefix(content, "d"):
 			t.Errorf("%s is misread", path)
-		case err != nil && len(tree.DamageOf(got)) == 0:
+		case err != nil && len(fsinfo.DamageOf(got)) == 0:
 			t.Errorf("%s is missing, and no damage is listed", path)
 		}
 	}

@@ -5,7 +5,7 @@ import (
 	"bytes"
 
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/layout/dump/region"
+	"github.com/flashfs/flashfs/layout/dump/internal/region"
 )
 
 // MaxRegions is how many things of one kind are reported for one dump.

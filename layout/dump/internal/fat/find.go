@@ -1,0 +1,166 @@
+// Package fat finds and reads FAT12 and FAT16 volumes, with long names and sectors of 512 to 4096
+// bytes: on their own, under an MBR, and under versions 1 and 2 of ESP-IDF's wear levelling. FAT32 is
+// recognised but not read.
+//
+// Short names are read in code page 437, and times as UTC, since a volume records neither. Directories
+// whose entries were lost to damage appear under "lost+found". The contents of files have no checksum.
+package fat
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
+	"github.com/flashfs/flashfs/layout/dump/internal/effort"
+	"github.com/flashfs/flashfs/layout/dump/internal/region"
+	"github.com/flashfs/flashfs/layout/dump/internal/tree"
+)
+
+var errFAT32 = errors.New("FAT32 cannot be read, only FAT12 and FAT16; mtools or a loop mount can read it")
+
+// Find returns the volumes in dump. It is a [region.Finder].
+func Find(dump []byte) []region.Region {
+	levelled := findLevelled(dump)
+	found := append(findPlain(dump, levelled), levelled...)
+	slices.SortFunc(found, func(a, b region.Region) int { return cmp.Compare(a.Start, b.Start) })
+	return found
+}
+
+func findLevelled(dump []byte) []region.Region {
+	var found []region.Region
+	var work effort.Meter
+	var floor int64
+	for at := stateMarkOffset; at < len(dump); at = max(at+1, int(min(floor, int64(len(dump))))) {
+		next := bytes.Index(dump[at:], []byte(stateMark))
+		if next < 0 {
+			break
+		}
+		at += next
+		state, ok := parseWearState(dump[at-stateMarkOffset:])
+		if !ok || state.sectors*flashSector > int64(at)-floor || !work.Allows(at) {
+			continue
+		}
+		work.Spend(int(state.sectors) * recordSize)
+		layers := wearLayers(dump, int64(at-stateMarkOffset), state)
+		if r, ok := readLevelled(dump, slices.DeleteFunc(layers, func(l wearLayer) bool { return l.Start < floor })); ok {
+			found, floor = append(found, r), r.End
+		}
+	}
+	return found
+}
+
+// readLevelled returns the volume under the layer that leaves it least damaged.
+func readLevelled(dump []byte, layers []wearLayer) (best region.Region, found bool) {
+	for _, layer := range layers {
+		d := layer.disk(dump)
+		b, ok := firstVolume(d)
+		// One that is larger than the layer was written over it later, without wear levelling.
+		if !ok || b.start+b.size > layer.size() {
+			continue
+		}
+		boot, _ := layer.locate(b.start)
+		r := readVolume(d, b).describe(layer.Range,
+			region.Text("wear levelling", "ESP-IDF version %d", layer.version),
+			region.Text("spare sector", "%d", layer.spareSector),
+			region.Text("boot sector at", "+%#x", boot-layer.Start))
+		if !found || faults(r) < faults(best) {
+			best, found = r, true
+		}
+	}
+	return best, found
+}
+
+// findPlain passes over the levelled volumes, whose boot sectors lead to nonsense when read in place.
+func findPlain(dump []byte, levelled []region.Region) []region.Region {
+	var found []region.Region
+	var work effort.Meter
+	var floor int64
+	for _, start := range possibleBootSectors(dump) {
+		for len(levelled) > 0 && levelled[0].End <= start {
+			levelled = levelled[1:]
+		}
+		if start < floor || !work.Allows(int(start)) || (len(levelled) > 0 && levelled[0].Start <= start) {
+			continue
+		}
+		if b, ok := readBootSector(disk{data: dump}, start); ok {
+			r := readPlain(dump, b)
+			found, floor = append(found, r), r.End
+			if len(fsinfo.DamageOf(r.FS)) > 0 {
+				// It may be the remains of an old volume, with a newer one written over its end.
+				floor = b.rootStart + flashSector
+				work.Spend(int(min(b.size, int64(len(dump))) + 16*b.clusters))
+			}
+		}
+	}
+	return found
+}
+
+func possibleBootSectors(dump []byte) []int64 {
+	var starts []int64
+	for _, jump := range []byte{shortJump, nearJump} {
+		for at := 0; ; at++ {
+			next := bytes.IndexByte(dump[at:], jump)
+			if next < 0 {
+				break
+			}
+			if at += next; mayBeBootSector(dump[at:]) {
+				starts = append(starts, int64(at))
+			}
+		}
+	}
+	slices.Sort(starts)
+	return starts
+}
+
+func readPlain(dump []byte, b bootSector) region.Region {
+	plain := readVolume(disk{data: dump}, b).describe(layout.Span(b.start, b.size))
+	if plain.End <= int64(len(dump)) && len(fsinfo.DamageOf(plain.FS)) == 0 {
+		return plain
+	}
+	spare, ok := guessSpare(dump, b)
+	if !ok {
+		return plain
+	}
+	sectors := (b.size+flashSector-1)/flashSector + 1
+	layer := wearLayer{wearState{sectors: sectors}, layout.Span(b.start, sectors*flashSector), spare}
+	d := layer.disk(dump)
+	if b, ok = readBootSector(d, 0); !ok {
+		return plain
+	}
+	guessed := readVolume(d, b).describe(layer.Range,
+		region.Text("wear levelling", "ESP-IDF, its state lost"), region.Text("spare sector", "%d, a guess", spare))
+	if faults(guessed) > faults(plain) {
+		return plain
+	}
+	return guessed
+}
+
+// faults counts the damage that the end of the dump does not explain.
+func faults(r region.Region) int {
+	return len(slices.DeleteFunc(fsinfo.DamageOf(r.FS), func(d fsinfo.Damage) bool { return errors.Is(d.Err, tree.ErrCutShort) }))
+}
+
+func (v *volume) describe(span layout.Range, layer ...region.Param) region.Region {
+	r := region.Region{Range: span, Kind: fmt.Sprintf("FAT%d", v.width), Label: v.label, Params: []region.Param{
+		region.Size("sector size", v.sectorSize),
+		region.Text("sectors", "%d", v.size/v.sectorSize),
+		region.Size("cluster size", v.clusterSize),
+		region.Text("FATs", "%d", v.tables),
+	}}
+	if v.hidden > 0 && v.hidden <= v.start {
+		if sector := v.hidden / v.sectorSize; slices.Contains(partitionStarts(v.disk.read(v.start-v.hidden, minSectorSize)), sector) {
+			r.Params = append(r.Params, region.Text("MBR", "partition at sector %d", sector))
+		}
+	}
+	r.Params = append(r.Params, layer...)
+	if v.width == 32 {
+		r.Err = errFAT32
+	} else {
+		r.FS = v.files
+	}
+	return r
+}

@@ -1,0 +1,96 @@
+// Package jffs2 reads JFFS2, the journalling flash file system of Linux, in either byte order.
+//
+// A volume has no superblock. It is a heap of checksummed nodes, each giving one version of a name
+// or of a stretch of a file, and the highest version wins. So volumes are found by finding nodes,
+// and told apart by nodes that cannot belong together. Summaries only repeat what the nodes say, and
+// are passed over, as are extended attributes.
+package jffs2
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/region"
+	"github.com/flashfs/flashfs/layout/dump/internal/search"
+)
+
+const minEraseSize = 4 * layout.KiB
+
+// Find returns the JFFS2 volumes in dump. It is a [region.Finder].
+func Find(dump []byte) []region.Region {
+	var regions []region.Region
+	for _, nodes := range splitVolumes(scan(dump)) {
+		if len(regions) < search.MaxRegions && !isStray(dump, nodes) {
+			regions = append(regions, describe(dump, nodes))
+		}
+	}
+	return regions
+}
+
+// isStray recognises the clean marker that programs which write JFFS2 carry as a constant.
+func isStray(dump []byte, nodes []node) bool {
+	const blankBehindMarker = 256
+	rest := dump[min(nodes[0].end(), len(dump)):]
+	rest = rest[:min(len(rest), blankBehindMarker)]
+	return len(nodes) == 1 && !nodes[0].isContent() && search.Run(rest, 0xFF) < len(rest)
+}
+
+func describe(dump []byte, nodes []node) region.Region {
+	start, end := nodes[0].at, nodes[len(nodes)-1].end()
+	params := []region.Param{{Name: "byte order", Value: "little-endian"}}
+	if nodes[0].bigEndian {
+		params[0].Value = "big-endian"
+	}
+	eraseSize := findEraseSize(nodes)
+	if eraseSize > 0 {
+		params = append(params, region.Size("erase block", int64(eraseSize)))
+	}
+	if used := compressorsUsed(nodes); used != "" {
+		params = append(params, region.Param{Name: "compression", Value: used})
+	}
+	if slices.ContainsFunc(nodes, func(n node) bool { return n.kind == kindSummary }) {
+		params = append(params, region.Param{Name: "summaries", Value: "yes"})
+	}
+	// The blank rest of the last erase block belongs to the volume.
+	if end < len(dump) {
+		room := (start - end) & (max(eraseSize, minEraseSize) - 1)
+		end += search.Run(dump[end:][:min(room, len(dump)-end)], 0xFF)
+	}
+	return region.Region{
+		Range:  layout.Range{Start: int64(start), End: int64(end)},
+		Kind:   "JFFS2",
+		Params: append(params, region.Text("nodes", "%d", len(nodes))),
+		FS:     buildTree(dump, nodes),
+	}
+}
+
+// findEraseSize returns the spacing of the clean markers that open erase blocks, or 0 if there are
+// too few to tell.
+func findEraseSize(nodes []node) int {
+	first, distances := -1, 0
+	for _, n := range nodes {
+		if n.kind != kindCleanMarker {
+			continue
+		}
+		if first < 0 {
+			first = n.at
+		}
+		distances |= n.at - first
+	}
+	if size := distances & -distances; size >= minEraseSize {
+		return size
+	}
+	return 0
+}
+
+func compressorsUsed(nodes []node) string {
+	used := map[string]bool{}
+	for _, n := range nodes {
+		if n.kind == kindInode && n.state == sound && n.compressor() > compressorZero {
+			used[compressorName(n.compressor())] = true
+		}
+	}
+	return strings.Join(slices.Sorted(maps.Keys(used)), " and ")
+}

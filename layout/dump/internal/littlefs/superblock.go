@@ -1,0 +1,86 @@
+package littlefs
+
+import (
+	"encoding/binary"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/region"
+)
+
+const (
+	minBlockSize = 104 // room for the most links that a file's block can have
+	maxBlockSize = 64 * layout.MiB
+
+	version1MagicOffset = 40
+)
+
+var le = binary.LittleEndian
+
+type superblock struct {
+	major, minor          uint16
+	blockSize, blockCount int64
+}
+
+func parseSuperblock(fields []byte) (superblock, bool) {
+	if len(fields) < 12 {
+		return superblock{}, false
+	}
+	super := superblock{
+		minor: le.Uint16(fields), major: le.Uint16(fields[2:]),
+		blockSize: int64(le.Uint32(fields[4:])), blockCount: int64(le.Uint32(fields[8:])),
+	}
+	return super, super.plausible()
+}
+
+func (s superblock) plausible() bool {
+	return s.blockSize >= minBlockSize && s.blockSize <= maxBlockSize && s.blockCount >= 2
+}
+
+func (s superblock) size() int64 { return s.blockSize * s.blockCount }
+
+func (s superblock) params() []region.Param {
+	return []region.Param{
+		region.Text("version", "%d.%d", s.major, s.minor),
+		region.Size("block size", s.blockSize),
+		region.Text("blocks", "%d", s.blockCount),
+	}
+}
+
+// firstSuperblock returns the first superblock in a log, to learn the block size. No checksum has
+// vouched for it yet, and a later commit may replace it.
+func firstSuperblock(block []byte) (superblock, bool) {
+	// The fields follow the magic at once, unless they were rewritten and the log then compacted.
+	const reach = 4096
+	tags := newTagReader(block)
+	if t, _, ok := tags.next(); !ok || t.kind() != tagSuperblock || t.id() != 0 || t.size() != len(magic) {
+		return superblock{}, false
+	}
+	for range reach {
+		t, data, ok := tags.next()
+		if !ok || t.endsCommit() {
+			break
+		}
+		if t.kind() == tagInline && t.id() == 0 {
+			return parseSuperblock(data)
+		}
+	}
+	return superblock{}, false
+}
+
+// version1 recognises the superblock of the first format: a directory block with a single entry.
+func (s *search) version1(offset int64) (region.Region, bool) {
+	const size, entryHeader = 52, "\x2e\x14\x00\x08"
+	if offset < s.floor || offset+size > int64(len(s.dump)) {
+		return region.Region{}, false
+	}
+	block := s.dump[offset : offset+size]
+	super := superblock{
+		blockSize: int64(le.Uint32(block[28:])), blockCount: int64(le.Uint32(block[32:])),
+		minor: le.Uint16(block[36:]), major: le.Uint16(block[38:]),
+	}
+	if string(block[16:20]) != entryHeader || checksum(block[:size-4]) != le.Uint32(block[size-4:]) || !super.plausible() {
+		return region.Region{}, false
+	}
+	s.claim(offset, super)
+	return region.Region{Range: layout.Span(offset, super.size()), Kind: kind, Params: super.params(), Err: unsupported(super)}, true
+}

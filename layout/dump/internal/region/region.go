@@ -1,0 +1,61 @@
+// Package region is the contract between the scanner of dumps and the formats that it knows. A
+// format offers a [Finder], which says where in a dump it lies.
+package region
+
+import (
+	"fmt"
+	"io/fs"
+
+	"github.com/flashfs/flashfs/layout"
+)
+
+// A Finder returns every instance of one format in dump, at any offset, with its parameters worked
+// out from the data. It must take time linear in the size of dump whatever dump holds, and never
+// change it. The regions may keep referring to dump.
+//
+// The scanner calls a finder on the whole dump, and may call it again on one partition or on a
+// repaired copy. It drops what lies inside another file system, so a finder need not.
+type Finder func(dump []byte) []Region
+
+// A Region is a stretch of a dump that holds one thing.
+type Region struct {
+	// Range is where the thing says that it lies, so it ends past a dump that was cut short. It
+	// includes any layer below a file system, such as wear levelling.
+	layout.Range
+	Kind   string  // as people write it: "littlefs", "SPIFFS", "FAT12"
+	Label  string  // the name that it gives itself, if any; untrusted text
+	Params []Param // what was worked out, in the order to show it
+	FS     fs.FS   // nil unless it is a file system that can be read
+	Err    error   // why a thing that was recognised cannot be read, or fails its checksum
+
+	Entries    []Param     // what it lists, such as the variables of an environment; untrusted text
+	Partitions []Partition // if it is a partition table
+}
+
+// A Partition is a named stretch of a dump. It may lie outside one that holds only part of a chip.
+type Partition struct {
+	layout.Range
+	Name string // untrusted text
+	Type string // what the table says that it holds, which is often not so
+}
+
+// A Param is one fact about a region, ready to be shown: {"block size", "4 KiB"}.
+type Param struct {
+	Name, Value string
+}
+
+// Size returns a parameter that is a number of bytes.
+func Size(name string, bytes int64) Param { return Param{name, layout.FormatSize(bytes)} }
+
+// Text returns a parameter whose value is formatted as by [fmt.Sprintf].
+func Text(name, format string, args ...any) Param { return Param{name, fmt.Sprintf(format, args...)} }
+
+// Param returns the value of the named parameter, or "" if r has none.
+func (r Region) Param(name string) string {
+	for _, param := range r.Params {
+		if param.Name == name {
+			return param.Value
+		}
+	}
+	return ""
+}

@@ -1,0 +1,148 @@
+package uboot
+
+import (
+	"bytes"
+	"encoding/binary"
+	"hash/crc32"
+	"math/bits"
+	"slices"
+	"strings"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/region"
+	"github.com/flashfs/flashfs/layout/dump/internal/search"
+)
+
+// An environment is a CRC-32, one byte more if it is one of a redundant pair, "name=value" strings,
+// an empty string, and padding. Its size is stored nowhere, but the checksum covers all of it.
+const (
+	plainHeader     = 4
+	redundantHeader = 5
+	sizeStep        = 256
+	maxSize         = layout.MiB
+	maxNameBytes    = 128
+	sectorSize      = 4 * layout.KiB
+)
+
+var blankStep = bytes.Repeat([]byte{0xFF}, sizeStep)
+
+type environmentSearch struct {
+	dump   []byte
+	budget int64 // of bytes to checksum, which keeps the search linear
+}
+
+// FindEnvironments returns the environments in dump, with their variables as entries. It is a
+// [region.Finder].
+func FindEnvironments(dump []byte) []region.Region {
+	s := environmentSearch{dump, 16*int64(len(dump)) + 64*maxSize}
+	var found []region.Region
+	for at := 0; at < len(dump) && len(found) < search.MaxRegions; {
+		skipped := bytes.IndexByte(dump[at:], '=')
+		if skipped < 0 {
+			break
+		}
+		equals := at + skipped
+		end, complete := endOfVariables(dump, equals)
+		if at = end; !complete {
+			continue
+		}
+		if environment, ok := s.identify(equals, end); ok {
+			found = append(found, environment)
+			at = int(min(environment.End, int64(len(dump))))
+		}
+	}
+	return found
+}
+
+func isNameByte(b byte) bool { return b > ' ' && b < 0x7F }
+
+var isTextByte = func() (table [256]bool) {
+	for b := range table {
+		table[b] = b >= ' ' && b != 0xFF || strings.ContainsRune("\t\n\r\x1b", rune(b))
+	}
+	return table
+}()
+
+// endOfVariables reads strings from the first equals sign on. It returns where it stopped, and
+// whether that is behind the empty string.
+func endOfVariables(dump []byte, equals int) (int, bool) {
+	for start := equals; ; {
+		end := start
+		for end < len(dump) && isTextByte[dump[end]] {
+			end++
+		}
+		if end == len(dump) || dump[end] != 0 {
+			return end, false
+		}
+		if bytes.IndexByte(dump[start:end], '=') < 0 {
+			return end + 1, end == start
+		}
+		start = end + 1
+	}
+}
+
+// identify tries each place where the first name may begin, since the header may look like text.
+func (s *environmentSearch) identify(equals, end int) (region.Region, bool) {
+	earliest := equals
+	for earliest > 0 && equals-earliest < maxNameBytes && isNameByte(s.dump[earliest-1]) {
+		earliest--
+	}
+	var doubtful region.Region
+	for text := earliest; text <= equals+redundantHeader && text < end-2; text++ {
+		for _, header := range []int{plainHeader, redundantHeader} {
+			start := text - header
+			if start < 0 {
+				continue
+			}
+			if size, order := s.findSize(start, text, end); size > 0 {
+				return describeEnvironment(layout.Span(int64(start), int64(size)), s.dump[text:end], order, header), true
+			}
+			if start%sectorSize == 0 && doubtful.Empty() && bytes.Contains(s.dump[text:end], []byte("bootcmd=")) {
+				doubtful = describeEnvironment(layout.Span(int64(start), int64(end-start)), s.dump[text:end], "", header)
+				doubtful.Err = errChecksum
+			}
+		}
+	}
+	return doubtful, !doubtful.Empty()
+}
+
+// findSize returns the size at which the checksum fits, or 0, and the byte order that it fits in.
+func (s *environmentSearch) findSize(start, text, end int) (int, string) {
+	// Old versions leave stale text in the padding. That is allowed for at the start of a sector.
+	limit := start + maxSize
+	if rest := s.dump[end:min(max(end, limit), len(s.dump))]; start%sectorSize != 0 && len(rest) > 0 {
+		if padding := max(search.Run(rest, 0), search.Run(rest, 0xFF)); padding < len(rest) {
+			limit = end + padding
+		}
+	}
+	stored := binary.LittleEndian.Uint32(s.dump[start:])
+	var sum uint32
+	for from, to := text, start+sizeStep; to <= limit && s.budget > 0; from, to = to, to+sizeStep {
+		present := s.dump[min(from, len(s.dump)):min(to, len(s.dump))]
+		sum = crc32.Update(sum, crc32.IEEETable, present)
+		sum = crc32.Update(sum, crc32.IEEETable, blankStep[:to-from-len(present)]) // a blank tail may be cut off
+		s.budget -= sizeStep
+		switch {
+		case to < end:
+		case sum == stored:
+			return to - start, "little-endian"
+		case sum == bits.ReverseBytes32(stored):
+			return to - start, "big-endian"
+		}
+	}
+	return 0, ""
+}
+
+func describeEnvironment(where layout.Range, text []byte, order string, header int) region.Region {
+	environment := region.Region{Range: where, Kind: "U-Boot environment"}
+	for variable := range strings.SplitSeq(strings.TrimRight(string(text), "\x00"), "\x00") {
+		name, value, _ := strings.Cut(variable, "=")
+		environment.Entries = append(environment.Entries, region.Param{Name: name, Value: value})
+	}
+	environment.Params = []region.Param{region.Text("variables", "%d", len(environment.Entries)), {Name: "byte order", Value: order}}
+	if header == redundantHeader {
+		environment.Params = append(environment.Params, region.Param{Name: "redundant", Value: "yes"})
+	}
+	environment.Params = slices.DeleteFunc(environment.Params, func(p region.Param) bool { return p.Value == "" })
+	return environment
+}

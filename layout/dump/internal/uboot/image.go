@@ -1,0 +1,101 @@
+// Package uboot recognises what U-Boot keeps in flash: environments, images with a uImage header,
+// and the first-stage loader of Allwinner boards.
+package uboot
+
+import (
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"time"
+
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/region"
+	"github.com/flashfs/flashfs/layout/dump/internal/search"
+	"github.com/flashfs/flashfs/layout/dump/internal/tree"
+)
+
+const (
+	imageMagic      = "\x27\x05\x19\x56"
+	imageHeaderSize = 64
+)
+
+var (
+	systems       = map[byte]string{1: "OpenBSD", 2: "NetBSD", 3: "FreeBSD", 5: "Linux", 14: "VxWorks", 16: "QNX", 17: "U-Boot", 18: "RTEMS"}
+	architectures = map[byte]string{
+		2: "ARM", 3: "x86", 5: "MIPS", 6: "MIPS64", 7: "PowerPC", 9: "SuperH", 12: "m68k", 14: "MicroBlaze", 15: "Nios II",
+		22: "ARM64", 23: "ARC", 24: "x86-64", 25: "Xtensa", 26: "RISC-V",
+	}
+	imageTypes   = map[byte]string{1: "standalone", 2: "kernel", 3: "RAM disk", 4: "multi-file", 5: "firmware", 6: "script", 7: "file system", 8: "device tree"}
+	compressions = map[byte]string{0: "none", 1: "gzip", 2: "bzip2", 3: "LZMA", 4: "LZO", 5: "LZ4", 6: "zstd"}
+
+	errChecksum = fmt.Errorf("%w: it fails its checksum", tree.ErrDamaged)
+)
+
+// FindImages returns the images in dump that have a uImage header. It is a [region.Finder].
+func FindImages(dump []byte) []region.Region {
+	// Bad images may overlap, and each takes a pass over its data.
+	budget := 8 * int64(len(dump))
+	return search.All(dump, imageMagic, 0, func(data []byte) (region.Region, bool) {
+		image, ok := parseImageHeader(data)
+		switch {
+		case !ok || budget < 0:
+			return image, false
+		case image.End > int64(len(data)):
+			image.Err = tree.ErrCutShort
+		default:
+			budget -= image.End
+			if crc32.ChecksumIEEE(data[imageHeaderSize:image.End]) != binary.BigEndian.Uint32(data[24:]) {
+				image.Err = errChecksum
+			}
+		}
+		return image, true
+	})
+}
+
+func parseImageHeader(data []byte) (region.Region, bool) {
+	if len(data) < imageHeaderSize {
+		return region.Region{}, false
+	}
+	word := func(at int) int64 { return int64(binary.BigEndian.Uint32(data[at:])) }
+	header := slices.Clone(data[:imageHeaderSize])
+	if clear(header[4:8]); int64(crc32.ChecksumIEEE(header)) != word(4) {
+		return region.Region{}, false
+	}
+	return region.Region{
+		Range: layout.Span(0, imageHeaderSize+word(12)),
+		Kind:  "uImage",
+		Label: search.CString(header[32:]),
+		Params: []region.Param{
+			named("type", imageTypes, header[30]),
+			named("system", systems, header[28]),
+			named("CPU", architectures, header[29]),
+			named("compression", compressions, header[31]),
+			region.Text("data", "%d bytes", word(12)),
+			region.Text("load address", "%#x", word(16)),
+			region.Text("entry point", "%#x", word(20)),
+			{Name: "made", Value: time.Unix(word(8), 0).UTC().Format(time.DateOnly)},
+		},
+	}, true
+}
+
+func named(param string, names map[byte]string, number byte) region.Param {
+	if name, ok := names[number]; ok {
+		return region.Param{Name: param, Value: name}
+	}
+	return region.Text(param, "%d", number)
+}
+
+// FindLoaders returns the first-stage loaders (SPL) for Allwinner chips in dump. It is a
+// [region.Finder].
+func FindLoaders(dump []byte) []region.Region {
+	const lengthOffset, lengthUnit, maxLength = 16, 512, layout.MiB
+	return search.All(dump, "eGON.BT0", 4, func(data []byte) (region.Region, bool) {
+		if len(data) < lengthUnit {
+			return region.Region{}, false
+		}
+		length := int64(binary.LittleEndian.Uint32(data[lengthOffset:]))
+		loader := region.Region{Range: layout.Span(0, length), Kind: "Allwinner SPL", Label: "eGON.BT0"}
+		return loader, length > 0 && length%lengthUnit == 0 && length <= maxLength
+	})
+}
