@@ -3,8 +3,11 @@ package ftl
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 )
 
+// Besides these, a log returns [fs.ErrNotExist] for an ID that no object has, [fs.ErrInvalid] for a
+// change beyond the limits, [fs.ErrClosed] after Close, and the errors of the device. Any may be wrapped.
 var (
 	// ErrNoVolume is returned when a window is blank, holds something else, or was never fully formatted.
 	ErrNoVolume = errors.New("no flashfs volume")
@@ -24,9 +27,8 @@ var (
 	ErrDamaged = errors.New("damaged data")
 	// ErrLocked is returned for a change to a locked object, and for reading a read-locked one.
 	ErrLocked = errors.New("locked")
-	// ErrClosed is returned after Close.
-	ErrClosed = errors.New("the volume is closed")
 
+	errClosed        = fmt.Errorf("the volume is closed: %w", fs.ErrClosed)
 	errHalfFormatted = fmt.Errorf("%w: formatting began but did not finish", ErrNoVolume)
 	errWornOut       = fmt.Errorf("%w: no segment is left that takes data, so the chip is worn out or locked", ErrReadOnly)
 	errSpent         = fmt.Errorf("%w: its counters are near their end; copy its files off and format it", ErrReadOnly)

@@ -14,9 +14,10 @@ import (
 
 // Found is a volume that a search has found by its segments' labels.
 type Found struct {
-	Window      layout.Range // it runs past the end of an image that was cut short
-	Formatted   int64        // where the window began when it was formatted
-	Version     int
+	Window layout.Range // it runs past the end of an image that was cut short
+	// FormattedAt is where the window began when it was formatted. A copy may lie elsewhere.
+	FormattedAt int64
+	Version     int // of the format
 	SegmentSize int64
 
 	volume wire.Volume
@@ -52,7 +53,10 @@ func (s *survey) volumes() []Found {
 	newest := map[layout.Range]uint32{}
 	for seen, labels := range s.labels {
 		if v, window := seen.volume, layout.Span(seen.start, seen.volume.Size); seen.start >= s.within.Start {
-			all = append(all, Found{window, v.Start, int(v.Version), v.SegmentSize, v, labels})
+			all = append(all, Found{
+				Window: window, FormattedAt: v.Start, Version: int(v.Version), SegmentSize: v.SegmentSize,
+				volume: v, labels: labels,
+			})
 			newest[window] = max(newest[window], newness(v))
 		}
 	}

@@ -48,7 +48,7 @@ func exercise(t *testing.T, l *Log) {
 			_, err2 := l.ReadAt(o.ID, make([]byte, min(o.Size, 100_000)), 0)
 			errs = append(errs, err2)
 		}
-		l.Seek(o.ID, 0, true)
+		l.NextHole(o.ID, 0)
 		errs = append(errs, err, l.Salvage(o.ID), l.Apply(Change{ID: o.ID, Offset: o.Size / 2, Data: []byte("x")}), l.Pin(o.ID, 0, nil))
 	}
 	_, auditErr := l.Audit()

@@ -147,10 +147,10 @@ func (l *Log) ReadOnly() bool { return l.refusal != nil }
 
 // Close commits what is staged, held objects too, and marks the log as having ended cleanly.
 func (l *Log) Close() error {
-	if errors.Is(l.refusal, ErrClosed) {
-		return ErrClosed
+	if errors.Is(l.refusal, errClosed) {
+		return errClosed
 	}
-	defer func() { l.refusal = ErrClosed }()
+	defer func() { l.refusal = errClosed }()
 	if l.options.ReadOnly {
 		return nil
 	}

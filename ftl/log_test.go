@@ -81,7 +81,7 @@ func TestHolesTakeNoRoom(t *testing.T) {
 		if _, err := r.ReadAt(id, got, far-3); err != nil || string(got) != "\x00\x00\x00end" {
 			t.Errorf("got %q, %v", got, err)
 		}
-		if hole, data := r.Seek(id, 0, true), r.Seek(id, 5, false); hole != 5 || data != far {
+		if hole, data := r.NextHole(id, 0), r.NextData(id, 5); hole != 5 || data != far {
 			t.Errorf("the hole is from %d to %d", hole, data)
 		}
 		r.check(r.Close())

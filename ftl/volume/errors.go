@@ -45,7 +45,7 @@ var (
 	ErrNoXattr = errors.New("no such attribute")
 	// ErrXattrTooLarge is returned past MaxXattrValue.
 	ErrXattrTooLarge = errors.New("attribute value too large")
-	// ErrPastEnd is returned by NextData and NextHole when the file has no more.
+	// ErrPastEnd is returned for SeekData and SeekHole when the file has no more.
 	ErrPastEnd = errors.New("past the end of the file's data")
 	// ErrAccessMode is returned for reading or writing a file that was not opened for that.
 	ErrAccessMode = errors.New("file not opened for this")

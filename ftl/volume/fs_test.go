@@ -152,12 +152,12 @@ func TestHolesTakeNoRoomAndCanBeSkipped(t *testing.T) {
 	r.wantSound()
 
 	f = r.openFile("sparse", os.O_RDONLY)
-	data, _ := f.NextData(0)
-	hole, _ := f.Seek(data, 4)
+	data, _ := f.Seek(0, volume.SeekData)
+	hole, _ := f.Seek(data, volume.SeekHole)
 	if stored := f.Node().Attr().Stored; data != at || hole != at+6 || stored > KiB {
 		t.Errorf("data from %d to %d, in %d bytes", data, hole, stored)
 	}
-	wantError(t, "data after the last", second(f.NextData(hole)), volume.ErrPastEnd)
+	wantError(t, "data after the last", second(f.Seek(hole, volume.SeekData)), volume.ErrPastEnd)
 	wantError(t, "all of it at once", second(r.ReadFile("sparse")), volume.ErrTooLarge)
 	around := make([]byte, 10)
 	must(t, second(f.ReadAt(around, at-2)))

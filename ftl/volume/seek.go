@@ -6,14 +6,13 @@ import (
 	"io/fs"
 )
 
-// Linux's SEEK_DATA and SEEK_HOLE.
+// Two more values of whence for [File.Seek]. They are Linux's SEEK_DATA and SEEK_HOLE.
 const (
-	seekData = 3
-	seekHole = 4
+	SeekData = 3 // the first byte, from the offset on, that is not in a hole
+	SeekHole = 4 // the first that is in a hole, or the end of the file
 )
 
-// Seek implements [io.Seeker]. As on Linux, whence 3 seeks to [File.NextData], and 4 to
-// [File.NextHole]. On a directory it makes ReadDir start again.
+// Seek implements [io.Seeker], with [SeekData] and [SeekHole]. On a directory it makes ReadDir start again.
 func (f *File) Seek(offset int64, whence int) (position int64, err error) {
 	err = f.do("seek", func() error {
 		if position, err = f.position(offset, whence); err == nil {
@@ -24,20 +23,6 @@ func (f *File) Seek(offset int64, whence int) (position int64, err error) {
 	return position, err
 }
 
-// NextData returns the first offset, from offset on, that is not in a hole.
-func (f *File) NextData(offset int64) (int64, error) { return f.next(offset, seekData) }
-
-// NextHole returns the first offset, from offset on, that is in a hole or is the end of the file.
-func (f *File) NextHole(offset int64) (int64, error) { return f.next(offset, seekHole) }
-
-func (f *File) next(offset int64, whence int) (found int64, err error) {
-	err = f.do("seek", func() error {
-		found, err = f.position(offset, whence)
-		return err
-	})
-	return found, err
-}
-
 func (f *File) position(offset int64, whence int) (int64, error) {
 	switch whence {
 	case io.SeekStart:
@@ -45,8 +30,8 @@ func (f *File) position(offset int64, whence int) (int64, error) {
 		offset += f.offset
 	case io.SeekEnd:
 		offset += f.node.object().Size
-	case seekData, seekHole:
-		return f.node.seek(offset, whence == seekHole)
+	case SeekData, SeekHole:
+		return f.node.seekInHoles(offset, whence)
 	default:
 		return 0, fmt.Errorf("%w: whence %d", fs.ErrInvalid, whence)
 	}
@@ -56,14 +41,16 @@ func (f *File) position(offset int64, whence int) (int64, error) {
 	return offset, nil
 }
 
-func (n *Node) seek(offset int64, hole bool) (int64, error) {
-	size := n.object().Size
+func (n *Node) seekInHoles(offset int64, whence int) (int64, error) {
+	log, size := n.volume.log, n.object().Size
 	if offset < 0 || offset >= size {
 		return 0, ErrPastEnd
 	}
-	found := n.volume.log.Seek(n.id, offset, hole)
-	if found == size && !hole {
-		return 0, ErrPastEnd
+	if whence == SeekHole {
+		return log.NextHole(n.id, offset), nil
 	}
-	return found, nil
+	if data := log.NextData(n.id, offset); data < size {
+		return data, nil
+	}
+	return 0, ErrPastEnd
 }

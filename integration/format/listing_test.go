@@ -163,12 +163,12 @@ func (b *board) contents(node *volume.Node) (s plainreader.Stream) {
 	must(b.t, err)
 	defer func() { must(b.t, file.Close()) }()
 	for end := int64(0); ; {
-		start, err := file.NextData(end)
+		start, err := file.Seek(end, volume.SeekData)
 		if errors.Is(err, volume.ErrPastEnd) {
 			break
 		}
 		must(b.t, err)
-		end, err = file.NextHole(start)
+		end, err = file.Seek(start, volume.SeekHole)
 		must(b.t, err)
 		s.Spans = append(s.Spans, b.spans(file, start, end)...)
 	}

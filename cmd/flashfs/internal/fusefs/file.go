@@ -71,15 +71,7 @@ func (h *handlers) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint
 }
 
 func (h *handlers) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
-	file := h.files.get(in.Fh)
-	next := file.NextData
-	if in.Whence == unix.SEEK_HOLE {
-		next = file.NextHole
-	}
-	if int64(in.Offset) < 0 {
-		return fuse.Status(syscall.ENXIO)
-	}
-	offset, err := next(int64(in.Offset))
+	offset, err := h.files.get(in.Fh).Seek(int64(in.Offset), int(in.Whence))
 	out.Offset = uint64(offset)
 	return h.status(err)
 }

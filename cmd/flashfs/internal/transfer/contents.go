@@ -50,17 +50,12 @@ func (c copier) copy(destination io.WriterAt, source io.ReaderAt, size int64) er
 	return nil
 }
 
-// holeFinder is a file that knows its holes, as one of a volume does.
-type holeFinder interface {
-	NextData(offset int64) (int64, error)
-}
-
 // nextData skips a hole at offset. Where source cannot tell, there is none.
 func nextData(source io.ReaderAt, offset, size int64) int64 {
 	data, err := offset, error(nil)
 	switch source := source.(type) {
-	case holeFinder:
-		data, err = source.NextData(offset)
+	case *volume.File:
+		data, err = source.Seek(offset, volume.SeekData)
 	case *os.File:
 		data, err = source.Seek(offset, unix.SEEK_DATA)
 	case *salvager:
