@@ -11,7 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/benchmark"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/scratch"
 	"github.com/flashfs/flashfs/ftl/wear"
 )
 
@@ -59,15 +61,15 @@ func runBenchmark(cmd *cobra.Command, names []string, flags benchmarkFlags) erro
 			return fmt.Errorf("the peers copied Go's src/encoding, and --tree is something else: %w", err)
 		}
 	}
-	ctx, stop := throughSignals(cmd)
+	ctx, stop := console.ThroughSignals()
 	defer stop()
 	if !flags.inProcess {
-		place, err := newScratchMount()
+		place, err := scratch.New()
 		if err != nil {
 			return fmt.Errorf("%w; --in-process needs no mount", err)
 		}
-		defer place.remove()
-		options.Mounter = place.mount
+		defer place.Remove()
+		options.Mounter = place.Attach
 	}
 
 	table := &report.Benchmark{Mounted: !flags.inProcess, Seed: flags.seed}

@@ -1,16 +1,12 @@
 package main
 
 import (
-	"bufio"
 	"errors"
 	"io"
 	"io/fs"
-	"os"
 	"slices"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
@@ -45,7 +41,7 @@ are spelt out.`,
 
 func cat(cmd *cobra.Command, fsys fs.FS, name string) error {
 	// The file's own damage is the error of reading it.
-	tellRemarks(cmd, slices.DeleteFunc(damageAround(fsys, name), func(damage transfer.Remark) bool { return within(damage.Path, name) }))
+	tellRemarks(cmd, slices.DeleteFunc(transfer.DamageAround(fsys, name), func(damage transfer.Remark) bool { return transfer.Within(damage.Path, name) }))
 	info, err := fs.Stat(fsys, name)
 	switch {
 	case err != nil:
@@ -64,33 +60,10 @@ func copyOut(w io.Writer, fsys fs.FS, name string) error {
 	if err != nil {
 		return err
 	}
-	if out, ok := w.(*os.File); ok && term.IsTerminal(int(out.Fd())) {
-		err = copyAsText(w, file)
+	if report.IsTerminal(w) {
+		err = report.CopyAsText(w, file)
 	} else {
 		_, err = io.Copy(w, file)
 	}
 	return errors.Join(err, file.Close())
-}
-
-// copyAsText passes on nothing that a terminal would act on, but for tabs and the ends of lines.
-func copyAsText(w io.Writer, r io.Reader) error {
-	in, out := bufio.NewReader(r), bufio.NewWriter(w)
-	for {
-		ahead, err := in.Peek(utf8.UTFMax)
-		if len(ahead) == 0 || err != nil && !errors.Is(err, io.EOF) {
-			if errors.Is(err, io.EOF) {
-				err = nil
-			}
-			return errors.Join(err, out.Flush())
-		}
-		_, size := utf8.DecodeRune(ahead)
-		text := string(ahead[:size])
-		if lineEnd := text == "\n" || text == "\r" && len(ahead) > 1 && ahead[1] == '\n'; !lineEnd && text != "\t" {
-			text = report.Printable(text)
-		}
-		if _, err := out.WriteString(text); err != nil {
-			return err
-		}
-		_, _ = in.Discard(size) // they are in the buffer
-	}
 }

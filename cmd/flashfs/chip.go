@@ -1,15 +1,10 @@
 package main
 
 import (
-	"context"
 	"fmt"
-	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
-	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/protect"
@@ -35,25 +30,8 @@ func onChip(cmd *cobra.Command, name string, flags target.Flags, mode target.Mod
 	if !flags.HasWindow() && t.Chip != nil {
 		warnings = t.Chip.Warnings() // The guard's are about what lies outside the window.
 	}
-	for _, warning := range warnings {
-		notef(cmd, "warning: %s", warning)
-	}
+	consoleOf(cmd).Warn(warnings)
 	return t.Finish(err)
-}
-
-// untilSignal returns a context that ends at the first SIGINT, SIGTERM or SIGHUP, so that a command
-// can put the chip in order. A second signal ends the program as usual.
-func untilSignal(cmd *cobra.Command) (context.Context, context.CancelFunc) {
-	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	context.AfterFunc(ctx, stop)
-	return ctx, stop
-}
-
-// withProgress runs one stage of a command under a progress bar.
-func withProgress(cmd *cobra.Command, label string, totalBytes int64, stage func(progress func(bytes int64)) error) error {
-	bar := report.NewProgress(cmd.ErrOrStderr(), label, totalBytes)
-	defer bar.Done()
-	return stage(bar.Add)
 }
 
 // refuseReadLocked fails if any of ranges reads as zeros, for then neither can its bytes be kept nor

@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
@@ -29,7 +30,7 @@ With --part, an image that does not exist is made.`,
 }
 
 func eraseWindow(cmd *cobra.Command, t *target.Target) error {
-	ctx, stop := untilSignal(cmd)
+	ctx, stop := console.UntilSignal()
 	defer stop()
 	window := protect.Merge(t.Window)
 	if err := refuseReadLocked(t, window); err != nil {
@@ -38,7 +39,7 @@ func eraseWindow(cmd *cobra.Command, t *target.Target) error {
 	if err := unlockAll(t, window); err != nil {
 		return err
 	}
-	err := withProgress(cmd, "erasing", t.Window.Size(), func(progress func(int64)) error {
+	err := consoleOf(cmd).WithProgress("erasing", t.Window.Size(), func(progress func(int64)) error {
 		return rewrite.Erase(ctx, t.Device, t.Window, progress)
 	})
 	if err == nil {

@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/protect"
@@ -30,10 +31,10 @@ A copy of the whole chip is an image. FILE is touched only once all has been rea
 }
 
 func readWindow(cmd *cobra.Command, t *target.Target, path string) error {
-	ctx, stop := untilSignal(cmd)
+	ctx, stop := console.UntilSignal()
 	defer stop()
 	var data []byte
-	err := withProgress(cmd, "reading", t.Window.Size(), func(progress func(int64)) (err error) {
+	err := consoleOf(cmd).WithProgress("reading", t.Window.Size(), func(progress func(int64)) (err error) {
 		data, err = rewrite.Read(ctx, t.Device, t.Window, progress)
 		return err
 	})

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
@@ -58,14 +59,14 @@ func (w *chipWrite) run(cmd *cobra.Command, t *target.Target, path string) error
 	if err != nil {
 		return err
 	}
-	ctx, stop := untilSignal(cmd)
+	ctx, stop := console.UntilSignal()
 	defer stop()
 	sectors := protect.Merge(rewrite.Sectors(t.Device.Geometry(), pieces)...)
 	if err := refuseReadLocked(t, sectors); err != nil {
 		return err
 	}
 	var plan *rewrite.Plan
-	err = withProgress(cmd, "comparing", sectors.Size(), func(progress func(int64)) (err error) {
+	err = consoleOf(cmd).WithProgress("comparing", sectors.Size(), func(progress func(int64)) (err error) {
 		plan, err = rewrite.Compare(ctx, t.Device, pieces, progress)
 		return err
 	})
@@ -88,7 +89,7 @@ func (w *chipWrite) apply(ctx context.Context, cmd *cobra.Command, t *target.Tar
 	if err != nil {
 		return err
 	}
-	err = withProgress(cmd, "writing", changes.Size(), func(progress func(int64)) error { return plan.Run(ctx, progress) })
+	err = consoleOf(cmd).WithProgress("writing", changes.Size(), func(progress func(int64)) error { return plan.Run(ctx, progress) })
 	switch {
 	case err != nil && len(backups) > 0:
 		return fmt.Errorf("%w; the write is unfinished: put the saved sectors back as shown above, and then run it again", err)

@@ -1,18 +1,14 @@
 package main
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
 	"log/slog"
-	"math/rand/v2"
 
 	"github.com/spf13/cobra"
 
-	"github.com/flashfs/flashfs/cmd/flashfs/internal/rehearsal"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/access"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
-	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
 )
 
@@ -51,105 +47,19 @@ always gives the same new image.`,
 }
 
 func (f *formatting) run(cmd *cobra.Command, t *target.Target) error {
-	ctx, stop := untilSignal(cmd)
+	ctx, stop := console.UntilSignal()
 	defer stop()
 	store, err := storeOptions(t.Name, f.owner)
 	if err != nil {
 		return err
 	}
-	fill := func(*volume.Volume) error { return nil }
+	options := access.FormatOptions{Force: f.force, Owner: store.Owner, Logger: consoleOf(cmd).Logger(slog.LevelWarn)}
 	if cmd.Flags().Changed("from") {
 		source, err := transfer.NewDirectory(f.from)
 		if err != nil {
 			return err
 		}
-		fill = func(v *volume.Volume) error { return transfer.StoreRoot(ctx, v, source, store) }
+		options.Fill = func(v *volume.Volume) error { return transfer.StoreRoot(ctx, v, source, store) }
 	}
-	options, err := f.prepare(t, store)
-	if err != nil {
-		return err
-	}
-
-	// A new image is its own rehearsal: a failure removes it.
-	if !t.Created {
-		v, err := volume.Format(rehearsal.Of(t.Device), t.Window, aroundLocks(t, options))
-		if err != nil {
-			return fmt.Errorf("%s: %w", t.Name, err)
-		}
-		free := v.Usage().Free
-		if err := closeVolume(v, fill(v)); err != nil {
-			return explainNoRoom(err, t, free)
-		}
-	}
-	options.Logger = stderrLogger(cmd, slog.LevelWarn)
-	v, err := formatVolume(t, options)
-	if err != nil {
-		return err
-	}
-	free := v.Usage().Free
-	if err = closeVolume(v, fill(v)); t.Created {
-		return explainNoRoom(err, t, free)
-	}
-	return err
-}
-
-// prepare unlocks the window if it may be formatted, and returns the options of the new volume.
-func (f *formatting) prepare(t *target.Target, store transfer.StoreOptions) (volume.Options, error) {
-	options, err := standstillOptions()
-	if err != nil {
-		return options, err
-	}
-	if err := checkWindow(t); err != nil {
-		return options, err
-	}
-	err = checkUnused(t)
-	_, used := errors.AsType[usedError](err)
-	switch {
-	case used && !f.force:
-		return options, fmt.Errorf("%w; --force formats it all the same, and loses what is there", err)
-	case !used && err != nil:
-		return options, err
-	}
-	if store.Owner != nil {
-		options.Owner = *store.Owner
-	}
-	// The serial tells a volume from the remains of older ones, so only where there are none may it
-	// be the same every time.
-	if options.Serial = rand.Uint32() | 1; !used && !store.NoLaterThan.IsZero() {
-		options.Serial = uint32(store.NoLaterThan.Unix()+t.Window.Start)<<1 | 1
-	}
-	return options, t.Unlock(t.Window)
-}
-
-// A usedError says what formatting a window would destroy.
-type usedError string
-
-func (e usedError) Error() string { return string(e) }
-
-// checkUnused fails unless the target's window is blank, and not the free space of a volume.
-func checkUnused(t *target.Target) error {
-	if t.Created {
-		return nil
-	}
-	if locked, err := t.ReadLocked(); err != nil || locked.Overlaps(t.Window) {
-		return cmp.Or[error](err, usedError(fmt.Sprintf("%s may not be blank in %v, for %v is read-locked", t.Name, t.Window, locked)))
-	}
-	if blank, err := isBlank(t.Device, t.Window); !blank {
-		return cmp.Or[error](err, usedError(fmt.Sprintf("%s is not blank in %v", t.Name, t.Window)))
-	}
-	volumes, err := ftl.Locate(t.Device, t.Device.Geometry().Whole())
-	for _, found := range volumes {
-		if found.Window.Overlaps(t.Window) {
-			return usedError(fmt.Sprintf("%v of %s belongs to the volume at %v", t.Window, t.Name, found.Window))
-		}
-	}
-	return err
-}
-
-// checkWindow says why the target's window cannot take a volume.
-func checkWindow(t *target.Target) error {
-	if err := ftl.CheckWindow(t.Device.Geometry(), t.Window); err != nil {
-		return fmt.Errorf("%s: %w; change --offset or --size", t.Name, err)
-	}
-	return nil
+	return access.Format(t, options)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 )
@@ -45,7 +46,7 @@ with 1. A file appears whole or not at all, unless --partial is given.`,
 }
 
 func get(cmd *cobra.Command, fsys fs.FS, name, local string, options transfer.ExtractOptions) error {
-	ctx, stop := untilSignal(cmd)
+	ctx, stop := console.UntilSignal()
 	defer stop()
 	remarks, err := transfer.Extract(ctx, fsys, name, local, options)
 
@@ -53,7 +54,7 @@ func get(cmd *cobra.Command, fsys fs.FS, name, local string, options transfer.Ex
 	for _, remark := range remarks {
 		told[remark.Path] = told[remark.Path] || remark.Lost
 	}
-	untold := slices.DeleteFunc(damageAround(fsys, name), func(damage transfer.Remark) bool { return told[damage.Path] })
+	untold := slices.DeleteFunc(transfer.DamageAround(fsys, name), func(damage transfer.Remark) bool { return told[damage.Path] })
 	if losses := tellRemarks(cmd, append(remarks, untold...)); err == nil && losses > 0 {
 		return errors.New("the copy is not complete: all was extracted but for what is named above")
 	}

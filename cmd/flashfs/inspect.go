@@ -12,7 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/mount"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout/dump"
@@ -76,34 +78,34 @@ func inspectTarget(cmd *cobra.Command, name string, options inspectOptions) (in 
 		in, err = inspectMount(name, options)
 		return in, false, err
 	}
-	s, err := scanTarget(cmd, name, options.Flags)
+	s, err := scan.Target(consoleOf(cmd), name, options.Flags)
 	if err != nil {
 		return nil, false, err
 	}
 	shown := s.Dump
 	in = report.NewInspection(name, shown)
 	if options.HasWindow() || options.Partition != "" {
-		window, err := s.window(options.Flags)
+		window, err := s.Window(options.Flags)
 		if err != nil {
 			return nil, false, err
 		}
 		shown = s.Within(window)
 		in.Regions = report.NewInspection(name, shown).Regions
 	}
-	if s.part != "" {
-		in.Part, in.Fits, in.FitsSize = s.part, nil, 0
-		in.ReadLocked, in.PerhapsReadLocked = report.Spans(s.readLocked), nil
+	if s.Part != "" {
+		in.Part, in.Fits, in.FitsSize = s.Part, nil, 0
+		in.ReadLocked, in.PerhapsReadLocked = report.Spans(s.ReadLocked), nil
 	}
 	for i, r := range shown.Regions {
 		if r.FS == nil {
 			continue
 		}
-		in.Regions[i].Commands = s.commandsFor(r)
+		in.Regions[i].Commands = s.CommandsFor(r)
 		if err := in.Regions[i].AddVolume(r.FS, options.records); err != nil {
 			return nil, false, fmt.Errorf("%s: %w", name, err)
 		}
 		// Only reading tells which files of a flashfs volume a known loss has struck.
-		if options.verify || r.Kind == volumeKind && (r.Damaged() || r.End > s.Size) {
+		if options.verify || r.Kind == scan.VolumeKind && (r.Damaged() || r.End > s.Size) {
 			verifyFiles(r.FS, &in.Regions[i])
 		}
 	}
@@ -114,11 +116,11 @@ func inspectMount(dir string, options inspectOptions) (*report.Inspection, error
 	if options.HasWindow() || options.Partition != "" {
 		return nil, usageErrorf("%s is a directory, and so has no window to choose", dir)
 	}
-	question := askReport
+	question := mount.AskReport
 	if options.records {
-		question = askRecords
+		question = mount.AskRecords
 	}
-	live, err := askMount(dir, question)
+	live, err := mount.Inspect(dir, question)
 	if err != nil {
 		return nil, err
 	}
@@ -132,29 +134,6 @@ func inspectMount(dir string, options inspectOptions) (*report.Inspection, error
 		}
 	}
 	return &live, nil
-}
-
-// commandsFor returns command lines that open r, with no more flags than they need.
-func (s *scan) commandsFor(r dump.Region) []string {
-	means := func(flags target.Flags) bool {
-		chosen, err := s.choose(flags)
-		return err == nil && chosen.Range == r.Range
-	}
-	choice := fmt.Sprintf(" --offset %#x", r.Start)
-	switch {
-	case means(target.Flags{}):
-		choice = ""
-	case r.Partition != "" && report.Printable(r.Partition) == r.Partition && means(target.Flags{Partition: r.Partition}):
-		choice = " --partition " + shellWord(r.Partition)
-	case !slices.ContainsFunc(s.Regions, func(other dump.Region) bool { return other.Range == r.Range }):
-		choice += fmt.Sprintf(" --size %#x", min(r.End, s.Size)-r.Start)
-	}
-	name := shellWord(s.name)
-	return []string{
-		"flashfs ls " + name + " /" + choice,
-		"flashfs get " + name + " / out" + choice,
-		"flashfs mount " + name + " mnt --read-only" + choice,
-	}
 }
 
 // verifyFiles reads the files that are not yet known to be damaged.

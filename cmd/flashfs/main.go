@@ -7,11 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 )
 
 const (
@@ -35,9 +34,7 @@ func (e exitError) Error() string {
 func (e exitError) Unwrap() error { return e.err }
 
 // usageErrorf reports a command line that makes no sense, where flag parsing alone cannot tell.
-func usageErrorf(format string, args ...any) error {
-	return exitError{exitUsage, fmt.Errorf(format, args...)}
-}
+func usageErrorf(format string, args ...any) error { return console.UsageErrorf(format, args...) }
 
 func main() {
 	os.Exit(run(os.Args[1:]))
@@ -60,7 +57,8 @@ func run(args []string) int {
 	}
 
 	exit := exitError{exitFailure, err}
-	if !errors.As(err, &exit) && !started {
+	_, misused := errors.AsType[console.UsageError](err)
+	if !errors.As(err, &exit) && (misused || !started) {
 		exit.code = exitUsage
 	}
 	if exit.err == nil {
@@ -74,11 +72,7 @@ func run(args []string) int {
 	return exit.code
 }
 
+func consoleOf(cmd *cobra.Command) console.Console { return console.Console{Stderr: cmd.ErrOrStderr()} }
+
 // notef tells the user something that is not the command's data.
-func notef(cmd *cobra.Command, format string, args ...any) {
-	lines := strings.Split(fmt.Sprintf(format, args...), "\n")
-	for i, line := range lines {
-		lines[i] = report.Printable(line)
-	}
-	fmt.Fprintln(cmd.ErrOrStderr(), "flashfs:", strings.Join(lines, "\n"))
-}
+func notef(cmd *cobra.Command, format string, args ...any) { consoleOf(cmd).Notef(format, args...) }

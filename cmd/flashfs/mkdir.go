@@ -21,7 +21,7 @@ func newMkdirCommand() *cobra.Command {
   flashfs mkdir -p chip.img /var/log/sensors`,
 		Args: argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return changeVolume(cmd, args[0], flags, func(v *volume.Volume) error {
+			return requestFor(cmd, args[0], flags).Change(func(v *volume.Volume) error {
 				mkdir := v.Mkdir
 				if parents {
 					mkdir = v.MkdirAll

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/access"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
@@ -57,7 +59,7 @@ func (p *protecting) change(request lockRequest) error {
 		}
 	}
 	// From here on, an interruption would leave a window unlocked.
-	_, stop := untilSignal(p.cmd)
+	_, stop := console.UntilSignal()
 	defer stop()
 
 	// A write lock needs no moving: the next mount lifts it, as it does those of a power-up.
@@ -148,12 +150,12 @@ func (p *protecting) vacate(blocks protect.Ranges) error {
 
 func (p *protecting) vacateVolume(guard *protect.Guard, window layout.Range, blocks protect.Ranges) error {
 	v, err := volume.Open(p.target.Device, window, volume.Options{
-		Logger: stderrLogger(p.cmd, slog.LevelWarn), Unwritable: guard.Unwritable(), Unreadable: guard.Unreadable(),
+		Logger: consoleOf(p.cmd).Logger(slog.LevelWarn), Unwritable: guard.Unwritable(), Unreadable: guard.Unreadable(),
 	})
 	if err != nil {
 		return err
 	}
-	return closeVolume(v, v.Exclusive(func() error {
+	return access.CloseVolume(v, v.Exclusive(func() error {
 		if err := guard.Attach(v.Protection()); err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
@@ -18,9 +19,9 @@ func (p *protecting) onFiles(name string, paths []string) error {
 	if err != nil {
 		return err
 	}
-	options := volume.Options{ReadOnly: add|remove == 0, Logger: stderrLogger(p.cmd, slog.LevelWarn)}
-	return onVolume(p.cmd, name, p.flags, options, func(t *target.Target, v *volume.Volume) error {
-		ctx, stop := untilSignal(p.cmd)
+	options := volume.Options{ReadOnly: add|remove == 0, Logger: consoleOf(p.cmd).Logger(slog.LevelWarn)}
+	return requestFor(p.cmd, name, p.flags).OnVolume(options, func(t *target.Target, v *volume.Volume) error {
+		ctx, stop := console.UntilSignal()
 		defer stop()
 		inodes, err := regularFiles(v, paths)
 		if err != nil {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/access"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
@@ -43,7 +44,7 @@ func (p *protecting) survey() error {
 		surveyed := surveyedVolume{window: f.Window}
 		v, err := volume.Open(p.target.Device, f.Window, volume.Options{ReadOnly: true, Unreadable: locks.Read})
 		if surveyed.problem = err; err == nil {
-			if err := closeVolume(v, surveyed.look(v)); err != nil {
+			if err := access.CloseVolume(v, surveyed.look(v)); err != nil {
 				return err
 			}
 		}
@@ -178,7 +179,7 @@ func (p *protecting) useOf(block layout.Range, locks protect.Locks) (report.Bloc
 		return report.UseHidden, nil
 	}
 	for _, r := range outside {
-		if blank, err := isBlank(p.target.Device, r); err != nil || !blank {
+		if blank, err := access.IsBlank(p.target.Device, r); err != nil || !blank {
 			return report.UseOtherData, err
 		}
 	}

@@ -5,6 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/access"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 	"github.com/flashfs/flashfs/ftl/volume"
@@ -37,10 +39,10 @@ The copy is tried in memory first: if it cannot be made, nothing is changed.`,
 			if err != nil {
 				return err
 			}
-			ctx, stop := untilSignal(cmd)
+			ctx, stop := console.UntilSignal()
 			defer stop()
 			name := volumePath(args[2])
-			put := func(inPlace bool) change {
+			put := func(inPlace bool) access.Change {
 				return func(v *volume.Volume) error {
 					if _, err := v.Node(name + "/"); err != nil && strings.HasSuffix(args[2], "/") && !source.IsDir() {
 						return transfer.Named(name, err) // the user meant a directory, not a new name
@@ -49,7 +51,7 @@ The copy is tried in memory first: if it cannot be made, nothing is changed.`,
 					return transfer.Store(ctx, v, source, name, options)
 				}
 			}
-			return changeVolume(cmd, args[0], flags, put(false), put(true))
+			return requestFor(cmd, args[0], flags).Change(put(false), put(true))
 		},
 	}
 	flags.RegisterVolume(cmd.Flags())

@@ -25,7 +25,7 @@ If any PATH cannot be removed, none is.`,
   flashfs rm -r chip.img /www`,
 		Args: argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return changeVolume(cmd, args[0], flags, func(v *volume.Volume) error {
+			return requestFor(cmd, args[0], flags).Change(func(v *volume.Volume) error {
 				for _, argument := range args[1:] {
 					name := volumePath(argument)
 					if err := remove(v, name, recursive); err != nil && (!force || !errors.Is(err, fs.ErrNotExist)) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/media/model"
 	"github.com/flashfs/flashfs/media/serprog"
@@ -63,7 +64,7 @@ func listen(address string) (net.Listener, error) {
 }
 
 func serve(cmd *cobra.Command, t *target.Target, listener net.Listener, strict bool) error {
-	ctx, stop := untilSignal(cmd)
+	ctx, stop := console.UntilSignal()
 	defer stop()
 	if address, ok := listener.Addr().(*net.TCPAddr); ok && !address.IP.IsLoopback() {
 		notef(cmd, "warning: whoever can reach %v can read and change the image", address)

@@ -3,18 +3,16 @@ package main
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"os/signal"
 	"runtime/debug"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/scratch"
 	"github.com/flashfs/flashfs/ftl/wear"
 	"github.com/flashfs/flashfs/layout"
 )
@@ -56,15 +54,15 @@ func runWear(cmd *cobra.Command, flags *wearFlags) error {
 		return err
 	}
 	debug.SetGCPercent(400) // The heap is so small that collecting it would take a fifth of the time.
-	ctx, stop := throughSignals(cmd)
+	ctx, stop := console.ThroughSignals()
 	defer stop()
 	if flags.mount || e.Program != nil {
-		place, err := newScratchMount()
+		place, err := scratch.New()
 		if err != nil {
 			return err
 		}
-		defer place.remove()
-		e.Mounter = place.mount
+		defer place.Remove()
+		e.Mounter = place.Attach
 	}
 
 	bar := wearProgress(cmd.ErrOrStderr(), e)
@@ -77,11 +75,6 @@ func runWear(cmd *cobra.Command, flags *wearFlags) error {
 		return err
 	}
 	return writeWear(cmd, flags, report.NewWear(e, result, flags.program, flags.rate))
-}
-
-// throughSignals is untilSignal for work on a mount, which not even a second Ctrl-C may leave behind.
-func throughSignals(cmd *cobra.Command) (context.Context, context.CancelFunc) {
-	return signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
 }
 
 func wearProgress(w io.Writer, e wear.Experiment) *report.Progress {

@@ -13,6 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/benchmark"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/scratch"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl/wear"
 	"github.com/flashfs/flashfs/ftl/wear/workload"
@@ -83,7 +85,7 @@ func describeWorkloads() string {
 
 func refuseRealChip(name string) error {
 	return usageErrorf("wear never runs on a real chip, which it would wear out: name the chip's type with --part, "+
-		"or see its stored erase counts with 'flashfs inspect %s'", shellWord(name))
+		"or see its stored erase counts with 'flashfs inspect %s'", report.ShellWord(name))
 }
 
 // takeArguments takes the program, and the FILE of "--csv FILE", which flag parsing leaves behind.
@@ -154,7 +156,7 @@ func (f *wearFlags) experiment(cmd *cobra.Command) (e wear.Experiment, err error
 	}
 	if f.program != nil {
 		e.Job.Endless = f.untilFailure
-		e.Program, err = userProgram(cmd, f.program)
+		e.Program, err = scratch.Program(f.program, cmd.ErrOrStderr()) // Standard output is the report's.
 	} else {
 		err = f.chooseWorkload(cmd, &e)
 	}

@@ -11,20 +11,14 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 )
 
 const (
 	parentVariable = "FLASHFS_PARENT" // holds the pid of the process that waits for Ready
 	readyFD        = 3
 )
-
-// EndSignals returns those that end a mount in good order.
-func EndSignals() []os.Signal {
-	if signal.Ignored(syscall.SIGHUP) { // as under nohup
-		return []os.Signal{syscall.SIGINT, syscall.SIGTERM}
-	}
-	return []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP}
-}
 
 // Started reports whether this process is one that [Start] started.
 func Started() bool { return os.Getenv(parentVariable) != "" }
@@ -46,7 +40,7 @@ func Start(stderr io.Writer) (exitCode int, err error) {
 		Stderr: stderr, ExtraFiles: []*os.File{readyWriter}, SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
 	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, EndSignals()...)
+	signal.Notify(signals, console.EndSignals()...)
 	defer signal.Stop(signals)
 	if err := errors.Join(child.Start(), readyWriter.Close()); err != nil {
 		return 0, fmt.Errorf("cannot go to the background: %w; try -f", err)

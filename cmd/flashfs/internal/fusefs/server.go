@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
@@ -79,6 +80,17 @@ func (s *Server) Detach() error {
 		return fmt.Errorf("cannot unmount %s: %w", s.mount.Dir, err)
 	}
 	return nil
+}
+
+// lastRequests is how long an ending mount goes on answering those who still have files open.
+const lastRequests = 200 * time.Millisecond
+
+// Drain waits a moment, after Detach, for the last requests.
+func (s *Server) Drain() {
+	select {
+	case <-s.done:
+	case <-time.After(lastRequests):
+	}
 }
 
 func (s *Server) attached() bool {

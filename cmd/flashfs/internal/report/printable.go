@@ -1,6 +1,10 @@
 package report
 
 import (
+	"bufio"
+	"errors"
+	"io"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -21,4 +25,37 @@ func Printable(text string) string {
 		text = text[size:]
 	}
 	return out.String()
+}
+
+var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
+
+// ShellWord quotes text so that a command with it can be pasted into a shell.
+func ShellWord(text string) string {
+	if plainWord.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+}
+
+// CopyAsText passes on nothing that a terminal would act on, but for tabs and the ends of lines.
+func CopyAsText(w io.Writer, r io.Reader) error {
+	in, out := bufio.NewReader(r), bufio.NewWriter(w)
+	for {
+		ahead, err := in.Peek(utf8.UTFMax)
+		if len(ahead) == 0 || err != nil && !errors.Is(err, io.EOF) {
+			if errors.Is(err, io.EOF) {
+				err = nil
+			}
+			return errors.Join(err, out.Flush())
+		}
+		_, size := utf8.DecodeRune(ahead)
+		text := string(ahead[:size])
+		if lineEnd := text == "\n" || text == "\r" && len(ahead) > 1 && ahead[1] == '\n'; !lineEnd && text != "\t" {
+			text = Printable(text)
+		}
+		if _, err := out.WriteString(text); err != nil {
+			return err
+		}
+		_, _ = in.Discard(size) // they are in the buffer
+	}
 }

@@ -1,6 +1,10 @@
 package report
 
-import "testing"
+import (
+	"strings"
+	"testing"
+	"testing/iotest"
+)
 
 func TestPrintableLeavesATerminalNothingToActOn(t *testing.T) {
 	for text, want := range map[string]string{
@@ -13,5 +17,13 @@ func TestPrintableLeavesATerminalNothingToActOn(t *testing.T) {
 		if got := Printable(text); got != want {
 			t.Errorf("Printable(%q) = %q, want %q", text, got, want)
 		}
+	}
+}
+
+func TestContentsStayTextOnATerminal(t *testing.T) {
+	var out strings.Builder
+	err := CopyAsText(&out, iotest.OneByteReader(strings.NewReader("é\t1\r\n\x1b[2J\r\xff\n€")))
+	if want := "é\t1\r\n" + `\x1b[2J\r\xff` + "\n€"; err != nil || out.String() != want {
+		t.Errorf("cat gives %q, %v; want %q", &out, err, want)
 	}
 }

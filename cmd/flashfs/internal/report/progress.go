@@ -24,7 +24,7 @@ func NewProgress(w io.Writer, label string, totalBytes int64) *Progress {
 func NewSpinner(w io.Writer, label string) *Progress { return newProgress(w, label, -1) }
 
 func newProgress(w io.Writer, label string, totalBytes int64) *Progress {
-	if !isTerminal(w) {
+	if !IsTerminal(w) {
 		return &Progress{}
 	}
 	return &Progress{progressbar.NewOptions64(totalBytes,

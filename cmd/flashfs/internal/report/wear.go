@@ -130,7 +130,7 @@ func (w *Wear) Headline() string {
 	}
 	line := fmt.Sprintf("%s, %s static data, %s levelling", work, static, w.Leveling)
 	if w.Remounts > 0 {
-		line += ", remounted after every " + counted(w.Remounts, "write")
+		line += ", remounted after every " + Counted(w.Remounts, "write")
 	}
 	return Printable(line)
 }
@@ -138,7 +138,7 @@ func (w *Wear) Headline() string {
 // Findings lists the results for people.
 func (w *Wear) Findings() []Finding {
 	findings := []Finding{
-		{"Written", fmt.Sprintf("%s in %s", amount(float64(w.Written)), counted(w.Writes, "write"))},
+		{"Written", fmt.Sprintf("%s in %s", amount(float64(w.Written)), Counted(w.Writes, "write"))},
 		{"Erases per sector", fmt.Sprintf("least %d, mean %.1f, most %d", w.Erases.Least, w.Erases.Mean, w.Erases.Most)},
 	}
 	add := func(name, format string, args ...any) {
@@ -154,16 +154,16 @@ func (w *Wear) Findings() []Finding {
 		timeSpan(w.ChipSeconds), timeSpan(w.Program.Seconds), timeSpan(w.Erase.Seconds), timeSpan(w.Read.Seconds))
 	add("Worst stall", "%s", timeSpan(w.WorstStall))
 	if w.Projected != nil {
-		add("Projected life", "%s, to %s of a sector", w.lifeText(*w.Projected), counted(int64(w.Endurance), "erase"))
+		add("Projected life", "%s, to %s of a sector", w.lifeText(*w.Projected), Counted(int64(w.Endurance), "erase"))
 	}
 	if len(w.Retired) > 0 {
 		first := w.Retired[0]
 		add("First retired segment", "%v, after %s", layout.Span(first.Offset, first.Size), w.lifeText(first.After))
 	}
 	if w.EndOfLife != nil {
-		add("End of life", "after %s, with %s retired", w.lifeText(*w.EndOfLife), counted(int64(len(w.Retired)), "segment"))
+		add("End of life", "after %s, with %s retired", w.lifeText(*w.EndOfLife), Counted(int64(len(w.Retired)), "segment"))
 	}
-	add("Verified", "%s, after a power cycle", counted(int64(w.Verified), "file"))
+	add("Verified", "%s, after a power cycle", Counted(int64(w.Verified), "file"))
 	return findings
 }
 

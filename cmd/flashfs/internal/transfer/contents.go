@@ -126,14 +126,3 @@ func readerAt(file fs.File) (io.ReaderAt, error) {
 	data, err := io.ReadAll(file)
 	return bytes.NewReader(data), err
 }
-
-// Cause strips operations and paths from err, for a message that names the file itself.
-func Cause(err error) error {
-	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
-		return Cause(pathError.Err)
-	}
-	if linkError, ok := errors.AsType[*os.LinkError](err); ok {
-		return Cause(linkError.Err)
-	}
-	return err
-}

@@ -26,13 +26,6 @@ type ExtractOptions struct {
 	Spare fs.FileInfo
 }
 
-// A Remark is something to tell the user about one file.
-type Remark struct {
-	Path string // in the file system
-	Err  error
-	Lost bool // the file is missing or incomplete; else it only differs in a detail
-}
-
 // Extract makes local a copy of name. A directory is merged with one that exists, and a file that
 // is given a directory goes into it. Nothing is ever written through a symbolic link below local,
 // and a file appears whole or not at all.
@@ -40,7 +33,7 @@ type Remark struct {
 // What fails for one file is a remark, and the rest is still extracted. The error is for what ends
 // all of it.
 func Extract(ctx context.Context, fsys fs.FS, name, local string, options ExtractOptions) (_ []Remark, err error) {
-	info, err := Follow(fsys, name)
+	info, err := follow(fsys, name)
 	if err != nil {
 		return nil, err
 	}
@@ -280,4 +273,17 @@ func (it item) at(call func(folder int, name string) error) error {
 		return err
 	}
 	return errors.Join(call(int(folder.Fd()), it.name), folder.Close())
+}
+
+// follow describes a file that the user has named. A symbolic link stands for what it leads to, or
+// for itself if that is nothing.
+func follow(fsys fs.FS, name string) (fs.FileInfo, error) {
+	if info, err := fs.Stat(fsys, name); err == nil {
+		return info, nil
+	}
+	info, err := fs.Lstat(fsys, name)
+	if err != nil {
+		return nil, Named(name, err)
+	}
+	return info, nil
 }

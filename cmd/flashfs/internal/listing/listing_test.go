@@ -1,23 +1,17 @@
-package main
+package listing
 
 import (
 	"strings"
 	"syscall"
 	"testing"
 	"testing/fstest"
-	"testing/iotest"
 )
 
-func TestNamesAndContentsStayTextOnATerminal(t *testing.T) {
+func TestNamesStayTextOnATerminal(t *testing.T) {
 	var out strings.Builder
-	l := listing{fsys: fstest.MapFS{"a\x1b[2J\nb": {}}}
-	if err := l.list("."); err != nil || l.print(&out, false) != nil || out.String() != `a\x1b[2J\nb`+"\n" {
+	l, err := Of(fstest.MapFS{"a\x1b[2J\nb": {}}, ".", Options{})
+	if err != nil || l.WriteText(&out) != nil || out.String() != `a\x1b[2J\nb`+"\n" {
 		t.Errorf("ls gives %q, %v", &out, err)
-	}
-	out.Reset()
-	err := copyAsText(&out, iotest.OneByteReader(strings.NewReader("é\t1\r\n\x1b[2J\r\xff\n€")))
-	if want := "é\t1\r\n" + `\x1b[2J\r\xff` + "\n€"; err != nil || out.String() != want {
-		t.Errorf("cat gives %q, %v; want %q", &out, err, want)
 	}
 }
 

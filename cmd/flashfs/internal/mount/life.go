@@ -1,27 +1,20 @@
-package main
+package mount
 
 import (
 	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
-	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
-	"time"
 
-	"github.com/spf13/cobra"
-
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/daemon"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/fusefs"
 )
 
-// lastRequests is how long an ending mount goes on answering those who still have files open.
-const lastRequests = 200 * time.Millisecond
-
-// A mountLife is the process around a mount: its log, its signals and its control socket.
-type mountLife struct {
+// A life is the process around a mount: its log, its signals and its control socket.
+type life struct {
 	foreground bool
 	log        *daemon.Log // nil if standard error is the log
 	logger     *slog.Logger
@@ -30,30 +23,27 @@ type mountLife struct {
 	usable     bool            // the user has been told that the mount is there
 }
 
-func beginMountLife(cmd *cobra.Command, foreground bool, logPath string) (*mountLife, error) {
-	life := &mountLife{foreground: foreground, logger: stderrLogger(cmd, slog.LevelInfo)}
-	if !foreground {
+func beginLife(r Request) (*life, error) {
+	l := &life{foreground: r.Foreground, logger: r.Console.Logger(slog.LevelInfo)}
+	if !r.Foreground {
 		daemon.Adopt()
 	}
-	if !foreground || logPath != "" {
+	if !r.Foreground || r.LogPath != "" {
 		var err error
-		if life.log, err = daemon.OpenLog(logPath); err != nil {
+		if l.log, err = daemon.OpenLog(r.LogPath); err != nil {
 			return nil, err
 		}
-		life.logger = slog.New(life.log.Handler())
+		l.logger = slog.New(l.log.Handler())
 	}
-	// The heap is mostly the volume's index, which lasts: letting it double would buy little.
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(50)
-	}
+	collectEarly()
 	// A log that nobody reads any more is no reason to lose data, and neither is a second Ctrl-C.
 	signal.Ignore(syscall.SIGPIPE)
-	life.signalled, _ = signal.NotifyContext(cmd.Context(), daemon.EndSignals()...)
-	return life, nil
+	l.signalled, _ = signal.NotifyContext(context.Background(), console.EndSignals()...)
+	return l, nil
 }
 
 // serve returns once the mount is gone from its directory, whatever ended it.
-func (l *mountLife) serve(server *fusefs.Server, answer daemon.Answerer) (err error) {
+func (l *life) serve(server *fusefs.Server, answer daemon.Answerer) (err error) {
 	mount := server.Mount()
 	l.logger = l.logger.With("target", mount.Source, "dir", mount.Dir)
 	if l.control, err = daemon.Listen(mount.Device, answer); err != nil {
@@ -77,15 +67,12 @@ func (l *mountLife) serve(server *fusefs.Server, answer daemon.Answerer) (err er
 	if l.control != nil {
 		err = cmp.Or(err, l.control.StopListening())
 	}
-	select {
-	case <-server.Done():
-	case <-time.After(lastRequests):
-	}
+	server.Drain()
 	return err
 }
 
 // end tells everyone who waits how the mount ended, once its target is closed.
-func (l *mountLife) end(err error) error {
+func (l *life) end(err error) error {
 	if !l.usable {
 		return err
 	}

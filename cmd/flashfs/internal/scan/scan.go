@@ -1,4 +1,6 @@
-package main
+// Package scan maps a whole target, be it a dump or a chip, and finds in the map the file system that
+// a command's flags mean.
+package scan
 
 import (
 	"bytes"
@@ -8,9 +10,9 @@ import (
 	"os"
 	"strconv"
 
-	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
@@ -20,35 +22,39 @@ import (
 	"github.com/flashfs/flashfs/protect"
 )
 
-const volumeKind = "flashfs"
+// VolumeKind is the kind of a region that holds a flashfs volume.
+const VolumeKind = "flashfs"
 
-// A scan is the map of a whole target, which is held in memory.
-type scan struct {
+// A Map says what lies where on a whole target, which is held in memory.
+type Map struct {
 	*dump.Dump
-	name string
+	Name string
 	// Known only of a chip:
-	part       string
-	readLocked protect.Ranges
+	Part       string
+	ReadLocked protect.Ranges
 }
 
-// scanTarget reads a file or a chip and maps it. Nothing stays open.
-func scanTarget(cmd *cobra.Command, name string, flags target.Flags) (s *scan, err error) {
+// Target reads a file or a chip and maps it. Nothing stays open.
+func Target(user console.Console, name string, flags target.Flags) (*Map, error) {
 	if target.IsFile(name) {
-		return scanFile(name)
+		return File(name)
 	}
-	err = onChip(cmd, name, flags.WholeChip(), target.ReadOnly, func(t *target.Target) (err error) {
-		s, err = scanChip(cmd, t)
-		return err
-	})
-	return s, err
+	t, err := target.Connect(name, flags.WholeChip(), target.ReadOnly)
+	if err != nil {
+		return nil, err
+	}
+	s, err := Chip(user, t)
+	user.Warn(t.Warnings())
+	return s, t.Finish(err)
 }
 
-func scanFile(name string) (*scan, error) {
+// File maps a file.
+func File(name string) (*Map, error) {
 	data, err := readDumpFile(name)
 	if err != nil {
 		return nil, err
 	}
-	s := &scan{name: name}
+	s := &Map{Name: name}
 	if s.Dump, err = dump.Scan(data, dump.Options{Finders: []dump.Finder{findVolumes}}); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
@@ -58,31 +64,32 @@ func scanFile(name string) (*scan, error) {
 	return s, nil
 }
 
-func scanChip(cmd *cobra.Command, t *target.Target) (*scan, error) {
+// Chip reads and maps all of an open target.
+func Chip(user console.Console, t *target.Target) (*Map, error) {
 	whole := t.Device.Geometry().Whole()
 	if whole.Size() > dump.MaxSize {
 		return nil, fmt.Errorf("%s is %w", t.Name, dump.ErrTooLarge)
 	}
-	ctx, stop := untilSignal(cmd)
+	ctx, stop := console.UntilSignal()
 	defer stop()
 	var data []byte
-	err := withProgress(cmd, "reading", whole.Size(), func(progress func(int64)) (err error) {
+	err := user.WithProgress("reading", whole.Size(), func(progress func(int64)) (err error) {
 		data, err = rewrite.Read(ctx, t.Device, whole, progress)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	s := &scan{name: t.Name, part: partOf(t)}
-	if s.readLocked, err = t.ReadLocked(); err != nil {
+	s := &Map{Name: t.Name, Part: PartOf(t)}
+	if s.ReadLocked, err = t.ReadLocked(); err != nil {
 		return nil, err
 	}
 	s.Dump, err = dump.Scan(data, dump.Options{Finders: []dump.Finder{findVolumes}, Raw: true})
 	return s, err
 }
 
-// partOf returns "" behind MTD.
-func partOf(t *target.Target) string {
+// PartOf returns the name of the target's part, or "" behind MTD.
+func PartOf(t *target.Target) string {
 	if t.Chip == nil {
 		return ""
 	}
@@ -95,20 +102,21 @@ func findVolumes(data []byte) []dump.Region {
 	for _, found := range ftl.Find(data) {
 		v, err := volume.OpenDump(data, found, volume.Options{ReadOnly: true})
 		if err == nil {
-			regions = append(regions, volumeRegion(v))
+			regions = append(regions, VolumeRegion(v))
 			continue
 		}
 		if !errors.Is(err, ftl.ErrNewerFormat) && !errors.Is(err, ftl.ErrNoVolume) {
 			err = fmt.Errorf("%w: %w", dump.ErrDamaged, err)
 		}
-		regions = append(regions, dump.Region{Range: found.Window, Kind: volumeKind, Err: err})
+		regions = append(regions, dump.Region{Range: found.Window, Kind: VolumeKind, Err: err})
 	}
 	return regions
 }
 
-func volumeRegion(v *volume.Volume) dump.Region {
+// VolumeRegion describes an open volume.
+func VolumeRegion(v *volume.Volume) dump.Region {
 	state := v.Report()
-	return dump.Region{Range: v.Window(), Kind: volumeKind, FS: v, NeverEndsBlank: true, Params: []dump.Param{
+	return dump.Region{Range: v.Window(), Kind: VolumeKind, FS: v, NeverEndsBlank: true, Params: []dump.Param{
 		{Name: "format", Value: strconv.Itoa(state.Version)},
 		{Name: "segment size", Value: layout.FormatSize(state.SegmentSize)},
 		{Name: "segments", Value: strconv.Itoa(len(state.Segments))},

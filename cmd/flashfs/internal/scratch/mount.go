@@ -1,4 +1,5 @@
-package main
+// Package scratch gives wear experiments a real mount, and runs a user's program on it.
+package scratch
 
 import (
 	"cmp"
@@ -7,38 +8,25 @@ import (
 	"os"
 	"os/exec"
 	"syscall"
-	"time"
-
-	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/fusefs"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/relay"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/ftl/wear"
-	"github.com/flashfs/flashfs/ftl/wear/workload"
 	"github.com/flashfs/flashfs/protect"
 )
 
-// A scratchMount is a temporary directory on which this process serves the volumes of experiments,
+// A Mount is a temporary directory on which this process serves the volumes of experiments,
 // and the child that makes a workload's calls there.
-type scratchMount struct {
+type Mount struct {
 	dir      string
 	child    *exec.Cmd
 	requests io.Closer
 	files    relay.Client
 }
 
-// newRelayCommand is what the child runs.
-func newRelayCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: "relay DIR", Short: "Make the calls of a workload for wear or benchmark", Hidden: true, Args: argsFromUse,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			return relay.Serve(workload.Directory(args[0]), cmd.InOrStdin(), cmd.OutOrStdout())
-		},
-	}
-}
-
-func newScratchMount() (*scratchMount, error) {
+// New makes the directory and starts the child. [Mount.Remove] must follow.
+func New() (*Mount, error) {
 	if err := fusefs.CheckHost(fusefs.Options{}); err != nil {
 		return nil, err
 	}
@@ -46,14 +34,14 @@ func newScratchMount() (*scratchMount, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &scratchMount{dir: dir}
+	s := &Mount{dir: dir}
 	if err := s.startChild(); err != nil {
 		return nil, errors.Join(err, os.Remove(dir))
 	}
 	return s, nil
 }
 
-func (s *scratchMount) startChild() error {
+func (s *Mount) startChild() error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
@@ -69,8 +57,8 @@ func (s *scratchMount) startChild() error {
 	return s.child.Start()
 }
 
-// mount is a [wear.Mounter].
-func (s *scratchMount) mount(v *volume.Volume, guard *protect.Guard, watch func(int, bool)) (wear.Mount, error) {
+// Attach is a [wear.Mounter].
+func (s *Mount) Attach(v *volume.Volume, guard *protect.Guard, watch func(int, bool)) (wear.Mount, error) {
 	server, err := fusefs.MountVolume(v, guard, s.dir, fusefs.Options{Source: "model", Watch: watch})
 	if err != nil {
 		return wear.Mount{}, err
@@ -78,13 +66,10 @@ func (s *scratchMount) mount(v *volume.Volume, guard *protect.Guard, watch func(
 	return wear.Mount{Dir: server.Mount().Dir, Files: s.files, Unmount: func() error {
 		// A plain unmount would fail if a program has left something running in the directory.
 		err := server.Detach()
-		select {
-		case <-server.Done():
-		case <-time.After(lastRequests):
-		}
+		server.Drain()
 		return err
 	}}, nil
 }
 
-// remove comes after the results are in, which no failure here can spoil.
-func (s *scratchMount) remove() { _, _, _ = s.requests.Close(), s.child.Wait(), os.Remove(s.dir) }
+// Remove comes after the results are in, which no failure here can spoil.
+func (s *Mount) Remove() { _, _, _ = s.requests.Close(), s.child.Wait(), os.Remove(s.dir) }

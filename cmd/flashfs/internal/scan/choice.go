@@ -1,31 +1,31 @@
-package main
+package scan
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump"
 )
 
-// window returns the range that the flags choose. An offset may be an address of a container too.
-func (s *scan) window(flags target.Flags) (layout.Range, error) {
+// Window returns the range that the flags choose. An offset may be an address of a container too.
+func (s *Map) Window(flags target.Flags) (layout.Range, error) {
 	if flags.Partition == "" {
 		if offset := int64(flags.Offset); offset >= s.Size && offset >= s.Base {
 			flags.Offset -= target.Size(s.Base)
 		}
 		window, err := flags.Window(s.Size)
 		if err != nil {
-			return window, fmt.Errorf("%s: %w", s.name, err)
+			return window, fmt.Errorf("%s: %w", s.Name, err)
 		}
 		return window, nil
 	}
 	if flags.HasWindow() {
-		return layout.Range{}, usageErrorf("give either --partition, or --offset and --size")
+		return layout.Range{}, console.UsageErrorf("give either --partition, or --offset and --size")
 	}
 	var names []string
 	for _, p := range s.Partitions {
@@ -35,17 +35,17 @@ func (s *scan) window(flags target.Flags) (layout.Range, error) {
 		names = append(names, report.Printable(p.Name))
 	}
 	if names == nil {
-		return layout.Range{}, fmt.Errorf("%s has no partition table; choose with --offset (see 'flashfs inspect')", s.name)
+		return layout.Range{}, fmt.Errorf("%s has no partition table; choose with --offset (see 'flashfs inspect')", s.Name)
 	}
-	return layout.Range{}, fmt.Errorf("%s has no partition %q; it has %s", s.name, flags.Partition, strings.Join(names, ", "))
+	return layout.Range{}, fmt.Errorf("%s has no partition %q; it has %s", s.Name, flags.Partition, strings.Join(names, ", "))
 }
 
-// choose returns the file system that the flags mean: the only one, if they say nothing.
-func (s *scan) choose(flags target.Flags) (dump.Region, error) {
+// Choose returns the file system that the flags mean: the only one, if they say nothing.
+func (s *Map) Choose(flags target.Flags) (dump.Region, error) {
 	if !flags.HasWindow() && flags.Partition == "" {
 		return s.onlyOf(s.Dump, s.FileSystems(), "")
 	}
-	window, err := s.window(flags)
+	window, err := s.Window(flags)
 	if err != nil {
 		return dump.Region{}, err
 	}
@@ -72,7 +72,7 @@ func (s *scan) choose(flags target.Flags) (dump.Region, error) {
 
 // afterBlank returns the file system that follows blank flash at offset. One with no superblock
 // shows only from its first block in use.
-func (s *scan) afterBlank(offset int64) (dump.Region, bool) {
+func (s *Map) afterBlank(offset int64) (dump.Region, bool) {
 	for _, r := range s.Regions {
 		if r.End > offset && r.Kind != dump.Blank {
 			return r, r.FS != nil
@@ -81,20 +81,20 @@ func (s *scan) afterBlank(offset int64) (dump.Region, bool) {
 	return dump.Region{}, false
 }
 
-func (s *scan) onlyOf(d *dump.Dump, candidates []dump.Region, where string) (dump.Region, error) {
+func (s *Map) onlyOf(d *dump.Dump, candidates []dump.Region, where string) (dump.Region, error) {
 	switch all := s.FileSystems(); {
 	case len(candidates) == 1:
 		return candidates[0], nil
 	case len(candidates) > 1:
-		return dump.Region{}, fmt.Errorf("%s holds %d file systems%s; choose one:%s", s.name, len(candidates), where, listChoices(candidates))
+		return dump.Region{}, fmt.Errorf("%s holds %d file systems%s; choose one:%s", s.Name, len(candidates), where, listChoices(candidates))
 	case len(all) > 0:
-		return dump.Region{}, fmt.Errorf("%s holds no file system%s; it has:%s", s.name, where, listChoices(all))
+		return dump.Region{}, fmt.Errorf("%s holds no file system%s; it has:%s", s.Name, where, listChoices(all))
 	case len(s.Regions) == 1 && s.Regions[0].Kind == dump.Blank:
-		return dump.Region{}, fmt.Errorf("%s is blank; make a volume on it with 'flashfs format'", s.name)
+		return dump.Region{}, fmt.Errorf("%s is blank; make a volume on it with 'flashfs format'", s.Name)
 	}
 	var reasons strings.Builder
-	if len(s.readLocked) > 0 {
-		fmt.Fprintf(&reasons, "\n  %v is read-locked; see 'flashfs protect'", s.readLocked)
+	if len(s.ReadLocked) > 0 {
+		fmt.Fprintf(&reasons, "\n  %v is read-locked; see 'flashfs protect'", s.ReadLocked)
 	}
 	for _, loss := range d.Losses {
 		fmt.Fprintf(&reasons, "\n  %v", loss)
@@ -104,7 +104,7 @@ func (s *scan) onlyOf(d *dump.Dump, candidates []dump.Region, where string) (dum
 			fmt.Fprintf(&reasons, "\n  %s at %#x: %v", r.Kind, r.Start, r.Err)
 		}
 	}
-	return dump.Region{}, fmt.Errorf("%s holds no file system that can be read; 'flashfs inspect' shows what it does hold%s", s.name, &reasons)
+	return dump.Region{}, fmt.Errorf("%s holds no file system that can be read; 'flashfs inspect' shows what it does hold%s", s.Name, &reasons)
 }
 
 func listChoices(regions []dump.Region) string {
@@ -115,19 +115,32 @@ func listChoices(regions []dump.Region) string {
 			line += fmt.Sprintf(" %q", r.Label)
 		}
 		if r.Partition != "" {
-			line += " or --partition " + shellWord(r.Partition)
+			line += " or --partition " + report.ShellWord(r.Partition)
 		}
 		list.WriteString("\n" + report.Printable(strings.TrimRight(line, " ")))
 	}
 	return list.String()
 }
 
-var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
-
-// shellWord quotes text so that a command with it can be pasted into a shell.
-func shellWord(text string) string {
-	if plainWord.MatchString(text) {
-		return text
+// CommandsFor returns command lines that open r, with no more flags than they need.
+func (s *Map) CommandsFor(r dump.Region) []string {
+	means := func(flags target.Flags) bool {
+		chosen, err := s.Choose(flags)
+		return err == nil && chosen.Range == r.Range
 	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+	choice := fmt.Sprintf(" --offset %#x", r.Start)
+	switch {
+	case means(target.Flags{}):
+		choice = ""
+	case r.Partition != "" && report.Printable(r.Partition) == r.Partition && means(target.Flags{Partition: r.Partition}):
+		choice = " --partition " + report.ShellWord(r.Partition)
+	case !slices.ContainsFunc(s.Regions, func(other dump.Region) bool { return other.Range == r.Range }):
+		choice += fmt.Sprintf(" --size %#x", min(r.End, s.Size)-r.Start)
+	}
+	name := report.ShellWord(s.Name)
+	return []string{
+		"flashfs ls " + name + " /" + choice,
+		"flashfs get " + name + " / out" + choice,
+		"flashfs mount " + name + " mnt --read-only" + choice,
+	}
 }

@@ -1,8 +1,9 @@
-package main
+package scratch
 
 import (
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"slices"
@@ -10,20 +11,24 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/spf13/cobra"
 	"golang.org/x/term"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 )
 
 const (
 	directoryMark = "{}"
 	// programPatience is how long an interrupted program has to save its work before it is killed.
 	programPatience = 2 * time.Second
+	// killPatience is how long what it has left running may take to die.
+	killPatience = 200 * time.Millisecond
 )
 
-// userProgram checks a command line, and returns a function that runs it on a directory.
-func userProgram(cmd *cobra.Command, words []string) (func(ctx context.Context, dir string) error, error) {
+// Program checks a command line, and returns a function that runs it on a directory. All that it
+// prints goes to output.
+func Program(words []string, output io.Writer) (func(ctx context.Context, dir string) error, error) {
 	if !slices.ContainsFunc(words[1:], func(word string) bool { return strings.Contains(word, directoryMark) }) {
-		return nil, usageErrorf("%s would not learn where to write: put %s where it takes the directory", words[0], directoryMark)
+		return nil, console.UsageErrorf("%s would not learn where to write: put %s where it takes the directory", words[0], directoryMark)
 	}
 	if _, err := exec.LookPath(words[0]); err != nil {
 		return nil, fmt.Errorf("cannot run the program: %w", err)
@@ -34,8 +39,7 @@ func userProgram(cmd *cobra.Command, words []string) (func(ctx context.Context, 
 			args[i] = strings.ReplaceAll(args[i], directoryMark, dir)
 		}
 		program := exec.CommandContext(ctx, words[0], args...)
-		// Standard output is the report's.
-		program.Stdout, program.Stderr = cmd.ErrOrStderr(), cmd.ErrOrStderr()
+		program.Stdout, program.Stderr = output, output
 		if err := runAsGroup(program); err != nil {
 			return fmt.Errorf("the program %s failed: %w", words[0], err)
 		}
@@ -57,7 +61,7 @@ func runAsGroup(program *exec.Cmd) error {
 	}
 	err := program.Wait()
 	// A child that is still dying could write after the files have been looked at.
-	for deadline := time.Now().Add(lastRequests); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(killPatience); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
 		if syscall.Kill(-program.Process.Pid, syscall.SIGKILL) != nil {
 			break
 		}

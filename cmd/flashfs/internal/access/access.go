@@ -1,0 +1,101 @@
+// Package access takes a command from its TARGET argument to open files: it connects, finds the file
+// system that the flags mean, unlocks its window, opens it, and says what is there instead when that
+// fails.
+//
+// A flashfs volume is opened in place, through the driver. Anything else is read from a scan of the
+// whole target, and cannot be changed.
+package access
+
+import (
+	"io/fs"
+	"slices"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump"
+)
+
+// A Request names a file system, as a command line does.
+type Request struct {
+	Name    string // the TARGET
+	Flags   target.Flags
+	Console console.Console
+	// BeforeOpen, if set, is told a volume's window before its index is built.
+	BeforeOpen func(window layout.Range)
+}
+
+// Opened is an open file system. [Opened.Finish] must follow.
+type Opened struct {
+	FS fs.FS
+	// Volume is FS as well. It and Target are nil for a file system that was read from a scan.
+	Volume *volume.Volume
+	Target *target.Target
+
+	// These are set only for one that was.
+	scan   *scan.Map
+	region dump.Region
+
+	console console.Console
+	told    []string // warnings
+}
+
+// Region describes the file system as a scan would.
+func (o *Opened) Region() dump.Region {
+	if o.Volume != nil {
+		return scan.VolumeRegion(o.Volume)
+	}
+	return o.region
+}
+
+// Whole returns the size of all the target, and the name of its part if that is known.
+func (o *Opened) Whole() (size int64, part string) {
+	if o.Target != nil {
+		return o.Target.Device.Geometry().Size, scan.PartOf(o.Target)
+	}
+	return o.scan.Size, o.scan.Part
+}
+
+// Incomplete reports whether the file system comes from a dump of which something is lost. The user
+// has been told what.
+func (o *Opened) Incomplete() bool { return o.scan != nil && len(o.scan.Losses) > 0 }
+
+// TellWarnings passes on what the driver and the guard have had to say since it last did. Nothing
+// else may be using the chip.
+func (o *Opened) TellWarnings() {
+	if o.Target == nil {
+		return
+	}
+	all := o.Target.Warnings()
+	o.console.Warn(slices.DeleteFunc(slices.Clone(all), func(warning string) bool { return slices.Contains(o.told, warning) }))
+	o.told = all
+}
+
+// Finish closes everything after work that ended with err, and returns the first failure. After a
+// failure, an image that was made for the work is removed again.
+func (o *Opened) Finish(err error) error {
+	if o.Volume == nil {
+		return err
+	}
+	err = CloseVolume(o.Volume, err)
+	return o.Volume.Exclusive(func() error { // A mount's last requests may still be asking about locks.
+		o.TellWarnings()
+		return o.Target.Finish(err)
+	})
+}
+
+// opened takes the outcome of opening or formatting the volume on t.
+func (r Request) opened(t *target.Target, v *volume.Volume, err error) (*Opened, error) {
+	if err != nil {
+		return nil, r.finish(t, err)
+	}
+	return &Opened{FS: v, Volume: v, Target: t, console: r.Console}, nil
+}
+
+// finish closes a target on which no volume is open.
+func (r Request) finish(t *target.Target, err error) error {
+	r.Console.Warn(t.Warnings())
+	return r.nameForeign(t.Finish(err))
+}

@@ -1,0 +1,79 @@
+package access
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/ftl"
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/media"
+)
+
+// A noVolumeError says that a target holds no flashfs volume where one was sought.
+type noVolumeError struct{ message string }
+
+func (e noVolumeError) Error() string { return e.message }
+
+func (e noVolumeError) Unwrap() error { return ftl.ErrNoVolume }
+
+// locateVolume returns the window of the volume that the flags choose.
+func locateVolume(t *target.Target, flags target.Flags) (layout.Range, error) {
+	found, err := ftl.Locate(t.Device, t.Window)
+	if err != nil {
+		return layout.Range{}, fmt.Errorf("%s: %w", t.Name, err)
+	}
+	if len(found) == 0 {
+		return layout.Range{}, explainNoVolume(t, flags)
+	}
+	window, chip := found[0].Window, t.Device.Geometry().Whole()
+	switch chosen := flags.HasOffset() && window.Start == t.Window.Start; {
+	case !chosen && len(found) > 1:
+		var list strings.Builder
+		for _, f := range found {
+			fmt.Fprintf(&list, "\n  --offset %#x   %s", f.Window.Start, layout.FormatSize(f.Window.Size()))
+		}
+		return layout.Range{}, fmt.Errorf("%s holds %d volumes; choose one:%s", t.Name, len(found), &list)
+	case !chosen && flags.HasOffset():
+		return layout.Range{}, noVolumeError{fmt.Sprintf("%s has no volume that starts at %#x, but one at --offset %#x", t.Name, t.Window.Start, window.Start)}
+	case !chip.Contains(window):
+		return layout.Range{}, fmt.Errorf("%s: %w: it has %s, and its volume lies at %v", t.Name, ftl.ErrTruncated, layout.FormatSize(chip.End), window)
+	case !t.Window.Contains(window):
+		return layout.Range{}, fmt.Errorf("%s: its volume lies at %v, which is more than --size allows; leave that out", t.Name, window)
+	}
+	return window, nil
+}
+
+func explainNoVolume(t *target.Target, flags target.Flags) error {
+	where := t.Name
+	if flags.HasWindow() {
+		where += " at " + t.Window.String()
+	}
+	locked, err := t.ReadLocked()
+	if err != nil {
+		return err
+	}
+	switch blank, err := IsBlank(t.Device, t.Window); {
+	case err != nil:
+		return err
+	case blank:
+		return noVolumeError{where + " is blank; make a volume on it with 'flashfs format'"}
+	case locked.Overlaps(t.Window):
+		return noVolumeError{fmt.Sprintf("%s shows no flashfs volume, but %v is read-locked; see 'flashfs protect'", where, locked)}
+	default:
+		return noVolumeError{where + " holds no flashfs volume; 'flashfs inspect' tells what it does hold"}
+	}
+}
+
+// IsBlank reports whether all of r is erased.
+func IsBlank(device media.Device, r layout.Range) (bool, error) {
+	buffer := make([]byte, 64*layout.KiB)
+	for address := r.Start; address < r.End; address += int64(len(buffer)) {
+		piece := buffer[:min(int64(len(buffer)), r.End-address)]
+		if err := device.Read(address, piece); err != nil || bytes.Count(piece, []byte{0xFF}) < len(piece) {
+			return false, err
+		}
+	}
+	return true, nil
+}

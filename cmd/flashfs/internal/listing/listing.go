@@ -1,0 +1,116 @@
+// Package listing lists the files of any [io/fs.FS] as ls does, in text or for JSON.
+package listing
+
+import (
+	"fmt"
+	"io/fs"
+	"path"
+	"syscall"
+	"time"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
+)
+
+// A File is one line of a listing.
+type File struct {
+	Name     string    `json:"name"`
+	Path     string    `json:"path"`
+	Type     string    `json:"type"`
+	Mode     string    `json:"mode"` // octal
+	Size     int64     `json:"size"`
+	Inode    uint64    `json:"inode"`
+	Links    uint32    `json:"links"`
+	UID      uint32    `json:"uid"`
+	GID      uint32    `json:"gid"`
+	Modified time.Time `json:"modified,omitzero"`
+	Target   string    `json:"target,omitempty"`
+	Device   string    `json:"device,omitempty"` // "major,minor"
+
+	unixMode uint32
+}
+
+var fileTypes = map[uint32]struct {
+	name   string
+	letter byte
+}{
+	syscall.S_IFREG: {"file", '-'}, syscall.S_IFDIR: {"directory", 'd'}, syscall.S_IFLNK: {"symlink", 'l'},
+	syscall.S_IFIFO: {"fifo", 'p'}, syscall.S_IFSOCK: {"socket", 's'},
+	syscall.S_IFCHR: {"character device", 'c'}, syscall.S_IFBLK: {"block device", 'b'},
+}
+
+// Options say what a listing shows.
+type Options struct {
+	Recursive bool // all that lies below, by its full path
+	Long      bool // in text too, modes, links, owners, sizes and times
+}
+
+// A Listing is the files that could be listed, and what could not.
+type Listing struct {
+	Files  []File
+	Losses []transfer.Remark
+
+	fsys    fs.FS
+	options Options
+}
+
+// Of lists the directory or the file name. Even with an error it returns the damage that may explain it.
+func Of(fsys fs.FS, name string, options Options) (*Listing, error) {
+	l := &Listing{Files: []File{}, Losses: transfer.DamageAround(fsys, name), fsys: fsys, options: options}
+	return l, l.list(name)
+}
+
+func (l *Listing) list(name string) error {
+	if info, err := fs.Stat(l.fsys, name); err == nil && info.IsDir() {
+		l.addEntries(name)
+		return nil
+	}
+	info, err := fs.Lstat(l.fsys, name)
+	if err == nil {
+		l.add(name, info)
+	}
+	return transfer.Named(name, err)
+}
+
+func (l *Listing) addEntries(dir string) {
+	entries, err := fs.ReadDir(l.fsys, dir)
+	l.note(dir, err)
+	for _, entry := range entries {
+		name := path.Join(dir, entry.Name())
+		info, err := entry.Info()
+		if l.note(name, err); err != nil {
+			continue
+		}
+		l.add(name, info)
+		if l.options.Recursive && info.IsDir() {
+			l.addEntries(name)
+		}
+	}
+}
+
+func (l *Listing) add(name string, info fs.FileInfo) {
+	stat, mode := filestat.Of(info), filestat.UnixMode(info.Mode())
+	file := File{
+		Name: path.Base(name), Path: transfer.Absolute(name), Type: fileTypes[mode&syscall.S_IFMT].name,
+		Mode: fmt.Sprintf("%04o", mode&^syscall.S_IFMT), unixMode: mode, Size: info.Size(),
+		Inode: stat.Inode, Links: stat.Links, UID: stat.UID, GID: stat.GID, Modified: info.ModTime(),
+	}
+	if year := file.Modified.Year(); year < 0 || year > 9999 { // JSON has no way to write it
+		file.Modified = time.Time{}
+	}
+	if info.Mode()&fs.ModeDevice != 0 {
+		file.Device = fmt.Sprintf("%d,%d", stat.Major, stat.Minor)
+	}
+	if info.Mode()&fs.ModeSymlink != 0 {
+		var err error
+		file.Target, err = fs.ReadLink(l.fsys, name)
+		l.note(name, err)
+	}
+	l.Files = append(l.Files, file)
+}
+
+func (l *Listing) note(name string, err error) {
+	if err != nil {
+		l.Losses = append(l.Losses, transfer.Remark{Path: name, Err: err, Lost: true})
+	}
+}

@@ -1,0 +1,78 @@
+package listing
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"io/fs"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+)
+
+// WriteText writes a line for each file.
+func (l *Listing) WriteText(w io.Writer) error {
+	var widths [4]int
+	for _, file := range l.Files {
+		for i, number := range file.numbers() {
+			widths[i] = max(widths[i], len(number))
+		}
+	}
+	out := bufio.NewWriter(w)
+	for _, file := range l.Files {
+		name := file.Name
+		if l.options.Recursive {
+			name = file.Path
+		}
+		if l.options.Long {
+			fmt.Fprint(out, modeLetters(file.unixMode))
+			for i, number := range file.numbers() {
+				fmt.Fprintf(out, " %*s", widths[i], number)
+			}
+			fmt.Fprintf(out, " %s ", file.when())
+			if file.Target != "" {
+				name += " -> " + file.Target
+			}
+		}
+		fmt.Fprintln(out, report.Printable(name))
+	}
+	return out.Flush()
+}
+
+func (f File) numbers() [4]string {
+	size := f.Device
+	if size == "" {
+		size = strconv.FormatInt(f.Size, 10)
+	}
+	return [4]string{fmt.Sprint(f.Links), fmt.Sprint(f.UID), fmt.Sprint(f.GID), size}
+}
+
+func (f File) when() string {
+	const format = "2006-01-02 15:04"
+	if f.Modified.IsZero() {
+		return "-" + strings.Repeat(" ", len(format)-1)
+	}
+	return f.Modified.Format(format)
+}
+
+// modeLetters writes a mode as ls does, which [fs.FileMode.String] does not.
+func modeLetters(mode uint32) string {
+	letters := []byte(fs.FileMode(mode).Perm().String())
+	letters[0] = fileTypes[mode&syscall.S_IFMT].letter
+	for _, special := range []struct {
+		bit             uint32
+		column          int
+		withX, withoutX byte
+	}{{syscall.S_ISUID, 3, 's', 'S'}, {syscall.S_ISGID, 6, 's', 'S'}, {syscall.S_ISVTX, 9, 't', 'T'}} {
+		switch {
+		case mode&special.bit == 0:
+		case letters[special.column] == 'x':
+			letters[special.column] = special.withX
+		default:
+			letters[special.column] = special.withoutX
+		}
+	}
+	return string(letters)
+}

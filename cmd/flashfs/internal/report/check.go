@@ -1,0 +1,85 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/flashfs/flashfs/ftl/volume"
+)
+
+// Check is what checking a volume has found.
+type Check struct {
+	Target    string    `json:"target"`
+	Files     int64     `json:"files"`
+	Repaired  []Problem `json:"repaired"`
+	Remaining []Problem `json:"remaining"`
+}
+
+// A Problem is one finding of a check.
+type Problem struct {
+	Path        string `json:"path,omitempty"`
+	Inode       uint64 `json:"inode,omitempty"`
+	*Span              // on the chip; nil if it has no one place
+	Description string `json:"description"`
+	Harmless    bool   `json:"harmless"` // a single bit, which reading corrects
+}
+
+// Problems describes what a volume has found.
+func Problems(problems []volume.Problem) []Problem {
+	described := make([]Problem, len(problems))
+	for i, problem := range problems {
+		described[i] = Problem{Inode: problem.Inode, Description: problem.Description, Harmless: problem.Corrected}
+		if problem.Path != "" {
+			described[i].Path = rooted(problem.Path)
+		}
+		if !problem.Where.Empty() {
+			described[i].Span = new(spanOf(problem.Where))
+		}
+	}
+	return described
+}
+
+func (p Problem) String() string {
+	text := p.Description
+	if p.Span != nil {
+		text = p.Range().String() + ": " + text
+	}
+	if p.Path != "" {
+		text = p.Path + ": " + text
+	}
+	return Printable(text)
+}
+
+// Damaged reports whether anything remains that reading does not correct.
+func (c Check) Damaged() bool {
+	return slices.ContainsFunc(c.Remaining, func(problem Problem) bool { return !problem.Harmless })
+}
+
+// WriteText writes a line for each problem, and a verdict.
+func (c Check) WriteText(to io.Writer) error {
+	var text strings.Builder
+	for _, problem := range c.Repaired {
+		fmt.Fprintln(&text, "repaired:", problem)
+	}
+	for _, problem := range c.Remaining {
+		fmt.Fprintln(&text, problem)
+	}
+	fmt.Fprintf(&text, "%s: %s, %s\n", Printable(c.Target), Counted(c.Files, "file"), c.verdict())
+	_, err := io.WriteString(to, text.String())
+	return err
+}
+
+func (c Check) verdict() string {
+	switch {
+	case len(c.Repaired) > 0:
+		return fmt.Sprintf("%s repaired, %d left", Counted(int64(len(c.Repaired)), "problem"), len(c.Remaining))
+	case c.Damaged():
+		return Counted(int64(len(c.Remaining)), "problem") + "; 'flashfs get' copies the rest, and --repair mends the volume"
+	case len(c.Remaining) > 0:
+		return "nothing lost; --repair rewrites what has begun to rot"
+	default:
+		return "no damage"
+	}
+}
