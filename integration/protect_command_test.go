@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media/model"
-	"github.com/flashfs/flashfs/protect"
 )
 
 func TestProtectLeavesExactlyTheLocksAskedFor(t *testing.T) {
@@ -48,19 +48,19 @@ func TestProtectMovesEveryVolumeOutOfWhatItHidesOrLocksForEver(t *testing.T) {
 	s := newWiredSite(t, "SST26WF080B", "--size", "512K")
 	flashfs(t, "format", s.image, "--offset", "512K")
 	data := noise("data", 9000)
-	var forEver protect.Ranges
+	var forEver layout.Ranges
 	for _, offset := range []string{"0", "512K"} {
 		flashfs(t, "put", s.image, "--offset", offset, scratchFile(t, data), "data")
 		var files []struct{ Extents string }
 		must(t, json.Unmarshal([]byte(flashfs(t, "protect", s.image, "--offset", offset, "data", "--json")), &files))
-		extents, err := protect.ParseRanges(files[0].Extents)
+		extents, err := layout.ParseRanges(files[0].Extents)
 		must(t, err)
-		forEver = forEver.Union(protect.Merge(s.state().Part().Geometry.Blocks(extents[0])...))
+		forEver = forEver.Union(layout.Merge(s.state().Part().Geometry.Blocks(extents[0])...))
 	}
 	flashfs(t, "protect", s.image, "--read-lock", "0-1fff,fe000-fffff")
 	flashfsFails(t, "does not fit", "protect", s.image, "--permanent", "0-7ffff", "--yes")
 	flashfs(t, "protect", s.image, "--permanent", forEver.String(), "--yes")
-	if got := protect.Merge(s.state().NonVolatile().PermanentLocks...); got.String() != forEver.String() {
+	if got := layout.Merge(s.state().NonVolatile().PermanentLocks...); got.String() != forEver.String() {
 		t.Errorf("%v is locked for ever, want %v", got, forEver)
 	}
 	for _, extent := range forEver {

@@ -44,7 +44,7 @@ func TestLockedFilesShareBlocks(t *testing.T) {
 		b.checkFile(name, noise(name, 200))
 		blocks = append(blocks, b.chip.Part().Geometry.Blocks(b.extents(name)[0])...)
 	}
-	if taken := protect.Merge(blocks...); taken.Size() > 72*layout.KiB {
+	if taken := layout.Merge(blocks...); taken.Size() > 72*layout.KiB {
 		t.Errorf("24 KiB of locked files take %v", taken)
 	}
 	b.checkSound()
@@ -258,7 +258,7 @@ func TestSomeoneElsesReadLockIsNeitherDataNorDamageNorFreeSpace(t *testing.T) {
 	b.write("plain", noise("plain", 9000))
 	theirs, secret := layout.Span(0xFE000, 0x2000), noise("theirs", 0x2000)
 	free := b.volume.Usage().Free
-	must(t, b.volume.Exclusive(func() error { return b.guard.Vacate(protect.Merge(theirs)) }))
+	must(t, b.volume.Exclusive(func() error { return b.guard.Vacate(layout.Merge(theirs)) }))
 	b.restart(func() {
 		must(t, b.chip.Poke(theirs.Start, secret), b.chip.Transfer([]byte{0x06}, nil), b.chip.Transfer([]byte{0x42, 0x80, 0, 0, 0}, nil))
 	})

@@ -55,7 +55,7 @@ func TestAWriteLockMovesTheVolumeOutOnEachFamily(t *testing.T) {
 	} {
 		t.Run(test.part, func(t *testing.T) {
 			s := newWiredSite(t, test.part)
-			locked, err := protect.ParseRanges(test.locked)
+			locked, err := layout.ParseRanges(test.locked)
 			must(t, err)
 			// Rewriting the file until it lies in the way would take long over a programmer.
 			b, data := newBoard(t, test.part), noise("data", 300)

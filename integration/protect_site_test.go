@@ -95,7 +95,7 @@ func (s wiredSite) writeLocks() string {
 			locked = append(locked, sector)
 		}
 	}
-	return protect.Merge(locked...).String()
+	return layout.Merge(locked...).String()
 }
 
 func (s wiredSite) checkWriteLocks(want string) {
@@ -126,9 +126,9 @@ func (s wiredSite) takesWrites(address int64) bool {
 	return false
 }
 
-func (s wiredSite) extents(name string) protect.Ranges {
+func (s wiredSite) extents(name string) layout.Ranges {
 	s.t.Helper()
-	extents, err := protect.ParseRanges(s.get(name, "extents"))
+	extents, err := layout.ParseRanges(s.get(name, "extents"))
 	must(s.t, err)
 	return extents
 }

@@ -65,7 +65,9 @@ func eitherEnd(size int64) rangeTable {
 
 func (t rangeTable) Mask() Register { return slices.Clone(t.mask) }
 
-func (t rangeTable) Decode(register Register) Locks { return Locks{Write: Merge(t.locked(register))} }
+func (t rangeTable) Decode(register Register) Locks {
+	return Locks{Write: layout.Merge(t.locked(register))}
+}
 
 func (t rangeTable) Encode(locks Locks) (Register, error) {
 	if len(locks.Read) > 0 {
@@ -102,12 +104,12 @@ func (t rangeTable) nearest(wanted Locks, open layout.Range) Locks {
 			choices = append(choices, locked)
 		}
 	}
-	lost := func(r layout.Range) int64 { return wanted.Write.Without(Merge(r)).Size() }
+	lost := func(r layout.Range) int64 { return wanted.Write.Without(layout.Merge(r)).Size() }
 	// Among equals the lower range wins, for that is where boot loaders lie.
 	best := slices.MinFunc(choices, func(a, b layout.Range) int {
 		return cmp.Or(cmp.Compare(lost(a), lost(b)), cmp.Compare(a.Size(), b.Size()), cmp.Compare(a.Start, b.Start))
 	})
-	return Locks{Write: Merge(best)}
+	return Locks{Write: layout.Merge(best)}
 }
 
 // rows returns every setting of the lock bits, those without CMP first.

@@ -53,7 +53,7 @@ func (s *blockRegister) Decode(register Register) Locks {
 			read = append(read, block.Range)
 		}
 	}
-	return Locks{Merge(write...), Merge(read...)}
+	return Locks{layout.Merge(write...), layout.Merge(read...)}
 }
 
 func (s *blockRegister) Encode(locks Locks) (Register, error) {
@@ -84,7 +84,7 @@ func (s *blockRegister) nearest(wanted Locks, open layout.Range) Locks {
 			opened = append(opened, block.Range)
 		}
 	}
-	return wanted.without(Locks{Write: Merge(opened...)})
+	return wanted.without(Locks{Write: layout.Merge(opened...)})
 }
 
 func (r Register) has(bit int) bool { return r[len(r)-1-bit/8]&(1<<(bit%8)) != 0 }

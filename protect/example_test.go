@@ -3,6 +3,7 @@ package protect_test
 import (
 	"fmt"
 
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/protect"
 )
@@ -11,7 +12,7 @@ func ExampleSchemeOf() {
 	part, _ := parts.ByName("SST26VF016B")
 	scheme := protect.SchemeOf(part)
 
-	bootLoader, _ := protect.ParseRanges("0x000000-0x01ffff")
+	bootLoader, _ := layout.ParseRanges("0x000000-0x01ffff")
 	register, _ := scheme.Encode(protect.Locks{Write: bootLoader})
 	fmt.Printf("%x\n", register)
 

@@ -72,7 +72,7 @@ func (g *Guard) LockFile(inode uint64, lock FileLock) error {
 	if !g.locksFiles() {
 		return g.volume.Pin(inode, lock, file.Blocks) // it was locked on another target
 	}
-	if fixed := Merge(file.Blocks...).Intersect(g.permanent); len(fixed) > 0 {
+	if fixed := layout.Merge(file.Blocks...).Intersect(g.permanent); len(fixed) > 0 {
 		return fmt.Errorf("%w: the file lies in %v, which is locked for ever", ErrDenied, fixed)
 	}
 	return g.pin(inode, lock)
@@ -98,7 +98,7 @@ func (g *Guard) pin(inode uint64, lock FileLock) error {
 }
 
 // candidates returns the blocks of the window that could take a file under lock.
-func (g *Guard) candidates(lock FileLock, unusable Ranges) []layout.Range {
+func (g *Guard) candidates(lock FileLock, unusable layout.Ranges) []layout.Range {
 	var blocks []layout.Range
 	for _, block := range g.scheme.Blocks() {
 		if g.window.Contains(block.Range) && !unusable.Overlaps(block.Range) && (block.ReadLockable || lock&ReadLock == 0) {
@@ -146,5 +146,5 @@ func locksOf(files ...PinnedFile) Locks {
 			read = append(read, file.Blocks...)
 		}
 	}
-	return Locks{Merge(write...), Merge(read...)}
+	return Locks{layout.Merge(write...), layout.Merge(read...)}
 }

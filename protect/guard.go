@@ -33,13 +33,13 @@ type Guard struct {
 	mode   Mode
 	volume Volume
 
-	found     Register // to be put back
-	stuck     Locks    // what stayed locked in the window when it was opened
-	avoided   Ranges   // what the volume keeps out of, whatever becomes of the locks
-	freeze    Freeze   // why write locks stayed; if NotFrozen, they are permanent
-	permanent Ranges   // as far as is known
-	asked     Locks    // what SetLocks has added
-	files     Locks    // what the volume's locked files need
+	found     Register      // to be put back
+	stuck     Locks         // what stayed locked in the window when it was opened
+	avoided   layout.Ranges // what the volume keeps out of, whatever becomes of the locks
+	freeze    Freeze        // why write locks stayed; if NotFrozen, they are permanent
+	permanent layout.Ranges // as far as is known
+	asked     Locks         // what SetLocks has added
+	files     Locks         // what the volume's locked files need
 	warnings  []string
 }
 
@@ -101,23 +101,23 @@ func (g *Guard) unlockWindow(before Locks, hasPermanent bool) error {
 		_ = g.Close() // the first failure is the one to report
 		return err
 	}
-	if outside := before.Write.Without(after.Write).Without(Merge(g.window)); len(outside) > 0 {
+	if outside := before.Write.Without(after.Write).Without(layout.Merge(g.window)); len(outside) > 0 {
 		g.warnf("%v is unlocked too, though outside the window: the %s cannot unlock less", outside, g.chip.Part().Name)
 	}
 	return nil
 }
 
-func (g *Guard) cannotUnlock(locked Ranges) error {
+func (g *Guard) cannotUnlock(locked layout.Ranges) error {
 	return fmt.Errorf("cannot unlock %v because %w: %v; it can still be read (--read-only)", locked, ErrFrozen, g.freeze)
 }
 
 // Unwritable returns the parts of the window that refused to unlock at [Open]. In the modes that do
 // not try, there are none.
-func (g *Guard) Unwritable() []layout.Range { return g.stuck.Write }
+func (g *Guard) Unwritable() layout.Ranges { return g.stuck.Write }
 
 // Unreadable returns the parts of the window that were read-locked at [Open]. They read as zeros,
 // which is neither data, nor damage, nor free space.
-func (g *Guard) Unreadable() []layout.Range { return g.stuck.Read }
+func (g *Guard) Unreadable() layout.Ranges { return g.stuck.Read }
 
 // Warnings returns what the user should be told about [Open] and [Guard.Attach].
 func (g *Guard) Warnings() []string { return g.warnings }
@@ -212,7 +212,7 @@ func (g *Guard) checkChangeable() error {
 }
 
 func (g *Guard) inWindow(locks Locks) Locks {
-	return locks.intersect(Locks{Merge(g.window), Merge(g.window)})
+	return locks.intersect(Locks{layout.Merge(g.window), layout.Merge(g.window)})
 }
 
 func (g *Guard) warnf(format string, args ...any) {

@@ -1,10 +1,14 @@
 package protect
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/flashfs/flashfs/layout"
+)
 
 // Permanent returns the blocks of the window that are locked for ever. They cannot be read from the
 // chip, but show when they refuse to unlock, so they are not known where that was not tried.
-func (g *Guard) Permanent() (blocks Ranges, known bool, err error) {
+func (g *Guard) Permanent() (blocks layout.Ranges, known bool, err error) {
 	if !g.locksFiles() {
 		return nil, false, nil
 	}
@@ -17,23 +21,23 @@ func (g *Guard) Permanent() (blocks Ranges, known bool, err error) {
 	case g.mode == ReadOnly || g.mode == Manual || g.freeze != NotFrozen:
 		return nil, false, nil
 	}
-	return g.permanent.Intersect(Merge(g.window)), true, nil
+	return g.permanent.Intersect(layout.Merge(g.window)), true, nil
 }
 
 // FindPermanent returns the blocks of the window that are locked for ever. If the chip has any, it
 // finds them by unlocking the window's whole blocks for an instant.
-func (g *Guard) FindPermanent() (Ranges, error) {
+func (g *Guard) FindPermanent() (layout.Ranges, error) {
 	if blocks, known, err := g.Permanent(); err != nil || known || !g.locksFiles() {
 		return blocks, err
 	}
 	if err := g.checkChangeable(); err != nil {
 		return nil, err
 	}
-	return g.tryUnlocking(Merge(g.candidates(WriteLock, nil)...))
+	return g.tryUnlocking(layout.Merge(g.candidates(WriteLock, nil)...))
 }
 
 // CheckForEver returns the error, if it can be foreseen, that [Guard.LockForEver] would give.
-func (g *Guard) CheckForEver(blocks Ranges) error {
+func (g *Guard) CheckForEver(blocks layout.Ranges) error {
 	if !g.locksFiles() {
 		return fmt.Errorf("%w: only SST26 parts have permanent locks", ErrUnsupported)
 	}
@@ -52,7 +56,7 @@ func (g *Guard) CheckForEver(blocks Ranges) error {
 
 // LockForEver write-locks blocks so that nothing can ever unlock them, and checks that it is so. The
 // volume first moves out, except for its locked files.
-func (g *Guard) LockForEver(blocks Ranges) error {
+func (g *Guard) LockForEver(blocks layout.Ranges) error {
 	if err := g.CheckForEver(blocks); err != nil {
 		return err
 	}
@@ -77,7 +81,7 @@ func (g *Guard) LockForEver(blocks Ranges) error {
 
 // tryUnlocking returns those of blocks that stay write-locked, and locks the others again. No
 // command reads the permanent locks.
-func (g *Guard) tryUnlocking(blocks Ranges) (Ranges, error) {
+func (g *Guard) tryUnlocking(blocks layout.Ranges) (layout.Ranges, error) {
 	now, err := g.Locks()
 	if err != nil {
 		return nil, err

@@ -1,6 +1,10 @@
 package protect
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/flashfs/flashfs/layout"
+)
 
 var errNoScheme = fmt.Errorf("%w: the locks of this chip are not known, or out of reach", ErrUnsupported)
 
@@ -50,10 +54,10 @@ func (g *Guard) SetLocks(wanted Locks) error {
 
 func (g *Guard) checkPolicy(added, cleared Locks) error {
 	for _, rule := range []struct {
-		broken Ranges
+		broken layout.Ranges
 		reason string
 	}{
-		{cleared.either().Without(Merge(g.window)), "is outside the window, so its lock stays"},
+		{cleared.either().Without(layout.Merge(g.window)), "is outside the window, so its lock stays"},
 		{cleared.intersect(g.files).either(), "holds a locked file: keep it in the value, or unlock the file"},
 		{cleared.Write.Intersect(g.permanent), "is locked for ever"},
 		{added.Read.Intersect(g.files.Write), "holds a locked file: read-lock the file instead"},
@@ -67,7 +71,7 @@ func (g *Guard) checkPolicy(added, cleared Locks) error {
 
 // Vacate has the volume move out of blocks, and keep out of them, so that they can be locked once it
 // is closed. Its locked files stay where they are.
-func (g *Guard) Vacate(blocks Ranges) error {
+func (g *Guard) Vacate(blocks layout.Ranges) error {
 	before := g.avoided
 	g.avoided = before.Union(blocks)
 	err := g.fence(g.asked)
@@ -82,7 +86,7 @@ func (g *Guard) fence(locks Locks) error {
 	if g.volume == nil {
 		return nil
 	}
-	ranges := locks.either().Union(g.avoided).Intersect(Merge(g.window)).Without(g.files.Write)
+	ranges := locks.either().Union(g.avoided).Intersect(layout.Merge(g.window)).Without(g.files.Write)
 	if err := g.volume.Fence(ranges); err != nil {
 		return fmt.Errorf("moving the volume out of %v: %w", ranges, err)
 	}

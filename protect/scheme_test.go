@@ -22,9 +22,9 @@ func partNamed(t testing.TB, name string) parts.Part {
 	return part
 }
 
-func ranges(t testing.TB, text string) protect.Ranges {
+func ranges(t testing.TB, text string) layout.Ranges {
 	t.Helper()
-	parsed, err := protect.ParseRanges(text)
+	parsed, err := layout.ParseRanges(text)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -52,15 +52,15 @@ func TestEveryBPRBitLocksTheBlockInTheDataSheet(t *testing.T) {
 		part := partNamed(t, table.part)
 		scheme := protect.SchemeOf(part)
 		want := map[int]protect.Locks{
-			table.top32Bit - 1: {Write: protect.Merge(layout.Span(0x008000, 0x8000))},
-			table.top32Bit:     {Write: protect.Merge(layout.Span(table.top32, 0x8000))},
+			table.top32Bit - 1: {Write: layout.Merge(layout.Span(0x008000, 0x8000))},
+			table.top32Bit:     {Write: layout.Merge(layout.Span(table.top32, 0x8000))},
 		}
 		for bit := range table.blocks {
-			want[bit] = protect.Locks{Write: protect.Merge(layout.Span(0x010000*int64(bit+1), 0x10000))}
+			want[bit] = protect.Locks{Write: layout.Merge(layout.Span(0x010000*int64(bit+1), 0x10000))}
 		}
 		for bit, start := range map[int]int64{table.lowBit: 0, table.topBit: table.top8} {
 			for i := range 4 {
-				block := protect.Merge(layout.Span(start+0x2000*int64(i), 0x2000))
+				block := layout.Merge(layout.Span(start+0x2000*int64(i), 0x2000))
 				want[bit+2*i], want[bit+2*i+1] = protect.Locks{Write: block}, protect.Locks{Read: block}
 			}
 		}
@@ -76,7 +76,7 @@ func TestEveryBPRBitLocksTheBlockInTheDataSheet(t *testing.T) {
 				t.Errorf("%s: %v encodes as %x, %v; want %x", table.part, locks, got, err, register)
 			}
 		}
-		all, _ := scheme.Encode(protect.Locks{Write: protect.Merge(part.Geometry.Whole())})
+		all, _ := scheme.Encode(protect.Locks{Write: layout.Merge(part.Geometry.Whole())})
 		if got := hex.EncodeToString(all); got != table.powerUp {
 			t.Errorf("%s: all locked is %s, want %s", table.part, got, table.powerUp)
 		}

@@ -3,6 +3,8 @@ package protect
 import (
 	"encoding/hex"
 	"fmt"
+
+	"github.com/flashfs/flashfs/layout"
 )
 
 var rootAttributes = []attribute{
@@ -14,8 +16,8 @@ var rootAttributes = []attribute{
 	{name: "status", listed: true, get: ofState(func(s State) []byte { return s.Status })},
 	{name: "config", listed: true, get: ofState(func(s State) []byte { return s.Config })},
 	{name: "bpr", listed: true, get: getBPR, set: setBPR},
-	{name: "write_lock", listed: true, get: getWriteLock, set: setRanges(func(l *Locks, r Ranges) { l.Write = r })},
-	{name: "read_lock", listed: true, get: getReadLock, set: setRanges(func(l *Locks, r Ranges) { l.Read = r })},
+	{name: "write_lock", listed: true, get: getWriteLock, set: setRanges(func(l *Locks, r layout.Ranges) { l.Write = r })},
+	{name: "read_lock", listed: true, get: getReadLock, set: setRanges(func(l *Locks, r layout.Ranges) { l.Read = r })},
 	{name: "lockdown", get: getLockDown, set: setLockDown},
 	{name: "permanent_lock", listed: true, get: getPermanent},
 }
@@ -92,11 +94,11 @@ func getReadLock(g *Guard, _ uint64) (string, error) {
 	return locks.Read.String(), err
 }
 
-func setRanges(replace func(*Locks, Ranges)) setter {
+func setRanges(replace func(*Locks, layout.Ranges)) setter {
 	return func(g *Guard, _ uint64, value []byte) error {
-		ranges, err := ParseRanges(text(value))
+		ranges, err := layout.ParseRanges(text(value))
 		if err != nil {
-			return err
+			return fmt.Errorf("%w: %w", ErrInvalid, err)
 		}
 		locks, err := g.Locks()
 		if err != nil {
@@ -143,7 +145,7 @@ func getExtents(g *Guard, inode uint64) (string, error) {
 		return "", ErrNoAttribute
 	}
 	extents, err := g.volume.Extents(inode)
-	return Merge(extents...).String(), err
+	return layout.Merge(extents...).String(), err
 }
 
 func getFileLock(lock FileLock) getter {

@@ -19,7 +19,7 @@ var errFull = errors.New("no space")
 type fakeVolume struct {
 	b      *bench
 	full   bool
-	fence  protect.Ranges
+	fence  layout.Ranges
 	pinned map[uint64]protect.PinnedFile
 }
 
@@ -27,10 +27,10 @@ func (v *fakeVolume) Fence(ranges []layout.Range) error {
 	if v.full {
 		return errFull
 	}
-	for _, r := range protect.Merge(ranges...).Without(v.fence) {
+	for _, r := range layout.Merge(ranges...).Without(v.fence) {
 		equal(v.b.t, fmt.Sprint("can move out of ", r), v.b.takesProgram(r.Start) && v.b.givesData(r.Start), true)
 	}
-	v.fence = protect.Merge(ranges...)
+	v.fence = layout.Merge(ranges...)
 	return nil
 }
 

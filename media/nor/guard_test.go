@@ -15,9 +15,9 @@ import (
 
 // Package protect may not import a driver, so its dealings with a chip are tested here.
 
-func ranges(t testing.TB, text string) protect.Ranges {
+func ranges(t testing.TB, text string) layout.Ranges {
 	t.Helper()
-	parsed, err := protect.ParseRanges(text)
+	parsed, err := layout.ParseRanges(text)
 	check(t, err)
 	return parsed
 }
@@ -42,7 +42,7 @@ func (b *bench) writeLocks() string {
 			locked = append(locked, sector)
 		}
 	}
-	return protect.Merge(locked...).String()
+	return layout.Merge(locked...).String()
 }
 
 func TestEveryLockBitDoesOnTheChipWhatItsSchemeSays(t *testing.T) {
@@ -147,8 +147,8 @@ func TestPermanentAndReadLocksAreReportedForTheVolumeToAvoid(t *testing.T) {
 	b.rawWrite(0xE8, 0, 0, 0b110)
 	b.rawWrite(0x42, 0x55, 0x5D, 0xFF)
 	guard := b.guard("0-2ffff", protect.Overwrite)
-	equal(t, "unwritable", fmt.Sprint(guard.Unwritable()), "[0x020000-0x02ffff]")
-	equal(t, "unreadable", fmt.Sprint(guard.Unreadable()), "[0x002000-0x003fff]")
+	equal(t, "unwritable", guard.Unwritable().String(), "0x020000-0x02ffff")
+	equal(t, "unreadable", guard.Unreadable().String(), "0x002000-0x003fff")
 	check(t, guard.Close())
 	equal(t, "BPR after Close", fmt.Sprintf("%x", b.Registers().BPR), "555dff")
 
@@ -160,7 +160,7 @@ func TestAPermanentLockLocksTheNamedBlocksAndNoOthers(t *testing.T) {
 	for _, name := range []string{"SST26WF040B", "SST26WF080B", "SST26VF016B", "SST26VF032BEUI"} {
 		b := newBench(t, name, model.Options{})
 		size := b.Part().Geometry.Size
-		blocks := protect.Merge(layout.Span(0x2000, 0x2000), layout.Span(0x30000, 0x10000), layout.Span(size-0x10000, 0xA000))
+		blocks := layout.Merge(layout.Span(0x2000, 0x2000), layout.Span(0x30000, 0x10000), layout.Span(size-0x10000, 0xA000))
 		guard := b.guard("20000-5ffff", protect.ReadWrite)
 		wantError(t, guard.LockForEver(ranges(t, "0-fff")), protect.ErrInvalid)
 		check(t, guard.LockForEver(blocks))

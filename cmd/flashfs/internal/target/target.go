@@ -158,7 +158,7 @@ func (t *Target) Unlock(window layout.Range) error {
 }
 
 // ReadLocked returns what of the whole chip reads as zeros now, whatever it holds.
-func (t *Target) ReadLocked() (protect.Ranges, error) {
+func (t *Target) ReadLocked() (layout.Ranges, error) {
 	if t.Chip == nil {
 		return nil, nil
 	}

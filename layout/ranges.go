@@ -1,4 +1,4 @@
-package protect
+package layout
 
 import (
 	"cmp"
@@ -6,17 +6,15 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/flashfs/flashfs/layout"
 )
 
-// Ranges is a set of addresses: ranges in ascending order that neither overlap nor touch. No method
-// changes its receiver.
-type Ranges []layout.Range
+// Ranges is a set of addresses: ranges in ascending order that neither overlap nor touch. [Merge]
+// makes one from any ranges, and nil is the empty set. No method changes its receiver.
+type Ranges []Range
 
 // Merge returns the set of the addresses in any of ranges.
-func Merge(ranges ...layout.Range) Ranges {
-	sorted := slices.SortedFunc(slices.Values(ranges), func(a, b layout.Range) int {
+func Merge(ranges ...Range) Ranges {
+	sorted := slices.SortedFunc(slices.Values(ranges), func(a, b Range) int {
 		return cmp.Compare(a.Start, b.Start)
 	})
 	var set Ranges
@@ -39,16 +37,15 @@ func ParseRanges(text string) (Ranges, error) {
 	if text == "none" {
 		return nil, nil
 	}
-	var ranges []layout.Range
+	var ranges []Range
 	for item := range strings.SplitSeq(text, ",") {
 		from, to, _ := strings.Cut(item, "-")
 		first, firstOK := parseAddress(from)
 		last, lastOK := parseAddress(to)
 		if !firstOK || !lastOK || last < first {
-			return nil, fmt.Errorf("%w %.40q: give the first and the last address, as in 0x000000-0x01ffff, or none",
-				ErrInvalid, item)
+			return nil, fmt.Errorf("%.40q is not a range: give the first and the last address, as in 0x000000-0x01ffff, or none", item)
 		}
-		ranges = append(ranges, layout.Range{Start: first, End: last + 1})
+		ranges = append(ranges, Range{Start: first, End: last + 1})
 	}
 	return Merge(ranges...), nil
 }
@@ -80,12 +77,12 @@ func (s Ranges) Size() int64 {
 }
 
 // Contains reports whether all of r is in s.
-func (s Ranges) Contains(r layout.Range) bool {
-	return slices.ContainsFunc(s, func(member layout.Range) bool { return member.Contains(r) })
+func (s Ranges) Contains(r Range) bool {
+	return slices.ContainsFunc(s, func(member Range) bool { return member.Contains(r) })
 }
 
 // Overlaps reports whether any of r is in s.
-func (s Ranges) Overlaps(r layout.Range) bool { return slices.ContainsFunc(s, r.Overlaps) }
+func (s Ranges) Overlaps(r Range) bool { return slices.ContainsFunc(s, r.Overlaps) }
 
 // Union returns the addresses in either set.
 func (s Ranges) Union(other Ranges) Ranges { return Merge(slices.Concat(s, other)...) }
@@ -95,11 +92,11 @@ func (s Ranges) Intersect(other Ranges) Ranges { return s.Without(s.Without(othe
 
 // Without returns the addresses of s that are not in other.
 func (s Ranges) Without(other Ranges) Ranges {
-	var rest []layout.Range
+	var rest []Range
 	for _, r := range s {
 		for _, hole := range other {
 			if hole.Overlaps(r) {
-				rest = append(rest, layout.Range{Start: r.Start, End: hole.Start})
+				rest = append(rest, Range{Start: r.Start, End: hole.Start})
 				r.Start = hole.End
 			}
 		}
@@ -107,28 +104,3 @@ func (s Ranges) Without(other Ranges) Ranges {
 	}
 	return Merge(rest...)
 }
-
-// Locks says where a chip ignores programs and erases, and where it reads as zeros.
-type Locks struct {
-	Write, Read Ranges
-}
-
-// Equal reports whether both lock the same addresses in the same ways.
-func (l Locks) Equal(other Locks) bool {
-	return slices.Equal(l.Write, other.Write) && slices.Equal(l.Read, other.Read)
-}
-
-func (l Locks) union(other Locks) Locks {
-	return Locks{l.Write.Union(other.Write), l.Read.Union(other.Read)}
-}
-
-func (l Locks) intersect(other Locks) Locks {
-	return Locks{l.Write.Intersect(other.Write), l.Read.Intersect(other.Read)}
-}
-
-func (l Locks) without(other Locks) Locks {
-	return Locks{l.Write.Without(other.Write), l.Read.Without(other.Read)}
-}
-
-// either returns the addresses that are locked in either way.
-func (l Locks) either() Ranges { return l.Write.Union(l.Read) }

@@ -1,13 +1,20 @@
-package protect_test
+package layout_test
 
 import (
-	"errors"
 	"slices"
 	"testing"
 
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/protect"
 )
+
+func ranges(t *testing.T, text string) layout.Ranges {
+	t.Helper()
+	parsed, err := layout.ParseRanges(text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return parsed
+}
 
 func TestRangesAreReadAsPeopleWriteThem(t *testing.T) {
 	for text, want := range map[string]string{
@@ -21,7 +28,7 @@ func TestRangesAreReadAsPeopleWriteThem(t *testing.T) {
 		}
 	}
 	for _, text := range []string{"", "0x1000", "2-1", "0-fff,", "-1-5", "0-1-2", "0-100000000", "none,0-1", "all"} {
-		if got, err := protect.ParseRanges(text); !errors.Is(err, protect.ErrInvalid) {
+		if got, err := layout.ParseRanges(text); err == nil {
 			t.Errorf("%q gave %v, %v", text, got, err)
 		}
 	}
@@ -29,14 +36,14 @@ func TestRangesAreReadAsPeopleWriteThem(t *testing.T) {
 
 func TestSetOperationsAgreeWithThoseOnBits(t *testing.T) {
 	const width = 7
-	setOf := func(bits int) protect.Ranges {
+	setOf := func(bits int) layout.Ranges {
 		var members []layout.Range
 		for bit := range int64(width) {
 			if bits>>bit&1 != 0 {
 				members = append(members, layout.Span(bit, 1))
 			}
 		}
-		return protect.Merge(members...)
+		return layout.Merge(members...)
 	}
 	for a := range 1 << width {
 		for b := range 1 << width {
@@ -52,7 +59,7 @@ func FuzzParseRanges(f *testing.F) {
 	f.Add("0x000000-0x01ffff,0x1f8000-0x1fffff")
 	f.Add("none")
 	f.Fuzz(func(t *testing.T, text string) {
-		if parsed, err := protect.ParseRanges(text); err == nil && !slices.Equal(ranges(t, parsed.String()), parsed) {
+		if parsed, err := layout.ParseRanges(text); err == nil && !slices.Equal(ranges(t, parsed.String()), parsed) {
 			t.Errorf("%q does not survive being shown as %v", text, parsed)
 		}
 	})
