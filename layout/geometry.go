@@ -1,5 +1,6 @@
 // Package layout describes how a NOR chip's array is divided into pages, sectors and blocks, and
-// plans programs and erases that respect those divisions. It does no I/O.
+// plans programs and erases that respect those divisions. It does no I/O, and its types are
+// values that no method changes.
 package layout
 
 import (
@@ -23,7 +24,7 @@ var (
 
 // Geometry is the shape of a chip's array.
 type Geometry struct {
-	Size     int64
+	Size     int64    // in bytes
 	PageSize int64    // a program wraps at the end of its page
 	Regions  []Region // in address order, covering the whole array
 }

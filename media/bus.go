@@ -1,6 +1,10 @@
 package media
 
-import "time"
+import (
+	"time"
+
+	"github.com/flashfs/flashfs/layout/parts"
+)
 
 // A Bus carries commands to one chip. One goroutine may use it at a time.
 type Bus interface {
@@ -42,6 +46,4 @@ type Command struct {
 
 // Lanes is the number of data lines in each phase of a command, as in JEDEC's "1-4-4". Zero stands
 // for one, so the zero value is plain SPI.
-type Lanes struct {
-	Opcode, Address, Data int
-}
+type Lanes = parts.Lanes

@@ -6,9 +6,9 @@ import (
 	"github.com/flashfs/flashfs/layout"
 )
 
-// Permanent returns the blocks of the window that are locked for ever. They cannot be read from the
+// knownPermanent returns the blocks of the window that are locked for ever. They cannot be read from the
 // chip, but show when they refuse to unlock, so they are not known where that was not tried.
-func (g *Guard) Permanent() (blocks layout.Ranges, known bool, err error) {
+func (g *Guard) knownPermanent() (blocks layout.Ranges, known bool, err error) {
 	if !g.locksFiles() {
 		return nil, false, nil
 	}
@@ -27,7 +27,7 @@ func (g *Guard) Permanent() (blocks layout.Ranges, known bool, err error) {
 // FindPermanent returns the blocks of the window that are locked for ever. If the chip has any, it
 // finds them by unlocking the window's whole blocks for an instant.
 func (g *Guard) FindPermanent() (layout.Ranges, error) {
-	if blocks, known, err := g.Permanent(); err != nil || known || !g.locksFiles() {
+	if blocks, known, err := g.knownPermanent(); err != nil || known || !g.locksFiles() {
 		return blocks, err
 	}
 	if err := g.checkChangeable(); err != nil {

@@ -10,7 +10,8 @@ package protect
 
 import (
 	"errors"
-	"net"
+	"fmt"
+	"strings"
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
@@ -36,7 +37,9 @@ var (
 // A Chip is the driver's side of protection. Where the part has no [Scheme], only Part, Identity
 // and Protection are called.
 type Chip interface {
+	// Part never changes.
 	Part() parts.Part
+	// Identity reads the numbers that tell the chip from others.
 	Identity() (Identity, error)
 	// Protection reads the registers.
 	Protection() (State, error)
@@ -56,8 +59,14 @@ type Chip interface {
 type Identity struct {
 	JEDEC        parts.ID
 	UniqueID     []byte
-	EUI48, EUI64 net.HardwareAddr
+	EUI48, EUI64 EUI
 }
+
+// An EUI is an IEEE address, highest byte first. It converts to a net.HardwareAddr.
+type EUI []byte
+
+// String gives the bytes with colons between them: "00:04:a3:12:34:56".
+func (e EUI) String() string { return strings.ReplaceAll(fmt.Sprintf("% x", []byte(e)), " ", ":") }
 
 // State is what a chip's registers hold at one moment.
 type State struct {
@@ -78,11 +87,14 @@ const (
 
 // String gives the cause and the way out.
 func (f Freeze) String() string {
-	return [...]string{
-		"not frozen",
-		"lock-down is on until the next power cycle",
-		"the WP# pin is low, and must be driven high",
-	}[f]
+	switch f {
+	case ByLockDown:
+		return "lock-down is on until the next power cycle"
+	case ByPin:
+		return "the WP# pin is low, and must be driven high"
+	default:
+		return "not frozen"
+	}
 }
 
 // A Volume is the file system's side of protection. Its errors reach the caller wrapped.

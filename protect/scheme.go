@@ -9,7 +9,8 @@ import (
 // the BPR, or the status registers.
 type Register []byte
 
-// A Scheme is the meaning of one part's [Register].
+// A Scheme is the meaning of one part's [Register]. [SchemeOf] gives the only ones there are, and
+// any number of goroutines may use one at once.
 type Scheme interface {
 	// Mask returns a register with all the lock bits set, and no others.
 	Mask() Register

@@ -71,7 +71,7 @@ func getBPR(g *Guard, _ uint64) (string, error) {
 }
 
 func setBPR(g *Guard, _ uint64, value []byte) error {
-	locks, err := g.ParseBPR(value)
+	locks, err := g.ParseBPR(digits(value))
 	if err != nil {
 		return err
 	}
@@ -133,7 +133,7 @@ func setLockDown(g *Guard, _ uint64, value []byte) error {
 }
 
 func getPermanent(g *Guard, _ uint64) (string, error) {
-	blocks, known, err := g.Permanent()
+	blocks, known, err := g.knownPermanent()
 	if err == nil && !known {
 		err = ErrNoAttribute
 	}

@@ -46,15 +46,15 @@ func formatSwitch(on bool) string {
 }
 
 // ParseBPR returns the locks that a value of the guarded chip's BPR stands for. The value is in hex,
-// highest byte first, with all its digits.
-func (g *Guard) ParseBPR(value []byte) (Locks, error) {
+// highest byte first, with all its digits and with or without 0x.
+func (g *Guard) ParseBPR(value string) (Locks, error) {
 	if !g.locksFiles() {
 		return Locks{}, fmt.Errorf("%w: only SST26 parts have a BPR", ErrUnsupported)
 	}
 	size := len(g.scheme.Mask())
-	register, err := hex.DecodeString(digits(value))
+	register, err := hex.DecodeString(strings.TrimPrefix(text([]byte(value)), "0x"))
 	if err != nil || len(register) != size {
-		return Locks{}, fmt.Errorf("%w %.40q: the BPR of this part has %d hex digits", ErrInvalid, bytes.TrimSpace(value), 2*size)
+		return Locks{}, fmt.Errorf("%w %.40q: the BPR of this part has %d hex digits", ErrInvalid, value, 2*size)
 	}
 	return g.scheme.Decode(register), nil
 }

@@ -93,7 +93,7 @@ func (p *protecting) wantedLocks(request lockRequest, now protect.Locks) (wanted
 		wanted.Read = request.read
 	}
 	if p.given("bpr") {
-		if wanted, err = p.guard.ParseBPR([]byte(p.bpr)); err != nil {
+		if wanted, err = p.guard.ParseBPR(p.bpr); err != nil {
 			return wanted, err
 		}
 	}

@@ -104,7 +104,4 @@ func (c *servedChip) Transfer(out, in []byte) error {
 	return err
 }
 
-func (c *servedChip) SetClock(hz int64) int64 {
-	c.model.SetClock(hz)
-	return hz
-}
+func (c *servedChip) SetClock(hz int64) int64 { return c.model.SetClock(hz) }

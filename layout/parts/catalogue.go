@@ -14,23 +14,23 @@ const (
 	ms  = time.Millisecond
 )
 
-// Where parts share an ID or a size, the earlier row is the one that is guessed.
-var catalogue = []Part{
-	sst26("SST26WF040B", 0xBF2654, 512*kib, lowVoltage, DeepPowerDown),
-	sst26("SST26WF040BA", 0xBF2654, 512*kib, lowVoltage, DeepPowerDown|QuadAtPowerUp),
-	sst26("SST26WF080B", 0xBF2658, 1*mib, lowVoltage, DeepPowerDown),
-	sst26("SST26WF080BA", 0xBF2658, 1*mib, lowVoltage, DeepPowerDown|QuadAtPowerUp),
-	sst26("SST26VF016B", 0xBF2641, 2*mib, wideVoltage, DeepPowerDown),
-	sst26("SST26VF032BEUI", 0xBF2642, 4*mib, wideVoltage, EUI),
-	ven25("VEN25QE32A", 0x1C4116, 4*mib),
-	sst25("SST25WF512", 0xBF2501, 64*kib, 2, sst25Erases[:2]),
-	sst25("SST25WF010", 0xBF2502, 128*kib, 2, sst25Erases[:2]),
-	sst25("SST25WF020", 0xBF2503, 256*kib, 2, sst25Erases),
-	sst25("SST25WF040", 0xBF2504, 512*kib, 3, sst25Erases),
+// All returns every part in the catalogue. Where parts share an ID or a size, [ByID] and [BySize]
+// take the earlier.
+func All() []Part {
+	return []Part{
+		sst26("SST26WF040B", 0xBF2654, 512*kib, lowVoltage, DeepPowerDown),
+		sst26("SST26WF040BA", 0xBF2654, 512*kib, lowVoltage, DeepPowerDown|QuadAtPowerUp),
+		sst26("SST26WF080B", 0xBF2658, 1*mib, lowVoltage, DeepPowerDown),
+		sst26("SST26WF080BA", 0xBF2658, 1*mib, lowVoltage, DeepPowerDown|QuadAtPowerUp),
+		sst26("SST26VF016B", 0xBF2641, 2*mib, wideVoltage, DeepPowerDown),
+		sst26("SST26VF032BEUI", 0xBF2642, 4*mib, wideVoltage, EUI),
+		ven25("VEN25QE32A", 0x1C4116, 4*mib),
+		sst25("SST25WF512", 0xBF2501, 64*kib, 2, sst25Erases[:2]),
+		sst25("SST25WF010", 0xBF2502, 128*kib, 2, sst25Erases[:2]),
+		sst25("SST25WF020", 0xBF2503, 256*kib, 2, sst25Erases),
+		sst25("SST25WF040", 0xBF2504, 512*kib, 3, sst25Erases),
+	}
 }
-
-// All returns every part in the catalogue.
-func All() []Part { return slices.Clone(catalogue) }
 
 var (
 	lowVoltage  = Supply{1650, 1950}
@@ -39,11 +39,17 @@ var (
 )
 
 // UnlistedSST26 describes a member of that family which is not in the catalogue, with only the
-// features that all its members have.
-func UnlistedSST26(id ID, size int64) Part { return sst26("SST26-"+id.String(), id, size, Supply{}, 0) }
+// features that all its members have. It reports false for an ID or a size that no member can have.
+func UnlistedSST26(id ID, size int64) (Part, bool) {
+	const smallest, largest = 512 * kib, 16 * mib
+	if id>>8 != 0xBF26 || size < smallest || size > largest || size%smallest != 0 {
+		return Part{}, false
+	}
+	return sst26("SST26-"+id.String(), id, size, Supply{}, 0), true
+}
 
 func sst26(name string, id ID, size int64, supply Supply, features Features) Part {
-	erase := Duration{18 * ms, 25 * ms}
+	erase := BusyTime{18 * ms, 25 * ms}
 	return Part{
 		Name: name, ID: id, Family: SST26, Geometry: layout.Overlay(size),
 		Reads: []Transfer{
@@ -66,12 +72,12 @@ func sst26(name string, id ID, size int64, supply Supply, features Features) Par
 			{Size: 32 * kib, Opcode: 0xD8, Time: erase},
 			{Size: 64 * kib, Opcode: 0xD8, Time: erase},
 		},
-		ChipErase:  Erase{Size: size, Opcode: 0xC7, Time: Duration{35 * ms, 50 * ms}},
+		ChipErase:  Erase{Size: size, Opcode: 0xC7, Time: BusyTime{35 * ms, 50 * ms}},
 		QuadEnable: QuadIOC,
 		MaxClockHz: 104 * MHz,
 		Timing: Timing{
-			Program: Duration{55 * us, 1500 * us}, ProgramPerByte: 3750 * time.Nanosecond,
-			WriteStatus: Duration{25 * ms, 25 * ms}, Suspend: 25 * us, Wake: 10 * us,
+			Program: BusyTime{55 * us, 1500 * us}, ProgramPerByte: 3750 * time.Nanosecond,
+			WriteStatus: BusyTime{25 * ms, 25 * ms}, Suspend: 25 * us, Wake: 10 * us,
 		},
 		// A bit for every 64 KiB, with the two 32 KiB blocks standing for the ends, and two bits
 		// for each of the eight parameter blocks.
@@ -100,15 +106,15 @@ func ven25(name string, id ID, size int64) Part {
 			{Opcode: 0x32, Lanes: Lanes{1, 1, 4}, MaxClockHz: 104 * MHz},
 		},
 		Erases: []Erase{
-			{Size: 4 * kib, Opcode: 0x20, Time: Duration{100 * ms, 500 * ms}},
-			{Size: 32 * kib, Opcode: 0x52, Time: Duration{300 * ms, 2 * time.Second}},
-			{Size: 64 * kib, Opcode: 0xD8, Time: Duration{500 * ms, 3 * time.Second}},
+			{Size: 4 * kib, Opcode: 0x20, Time: BusyTime{100 * ms, 500 * ms}},
+			{Size: 32 * kib, Opcode: 0x52, Time: BusyTime{300 * ms, 2 * time.Second}},
+			{Size: 64 * kib, Opcode: 0xD8, Time: BusyTime{500 * ms, 3 * time.Second}},
 		},
-		ChipErase:  Erase{Size: size, Opcode: 0xC7, Time: Duration{30 * time.Second, 70 * time.Second}},
+		ChipErase:  Erase{Size: size, Opcode: 0xC7, Time: BusyTime{30 * time.Second, 70 * time.Second}},
 		QuadEnable: QuadStatus2Bit1,
 		MaxClockHz: 104 * MHz,
 		Timing: Timing{
-			Program: Duration{1 * ms, 4 * ms}, WriteStatus: Duration{4 * ms, 30 * ms},
+			Program: BusyTime{1 * ms, 4 * ms}, WriteStatus: BusyTime{4 * ms, 30 * ms},
 			Suspend: 28 * us, Wake: 30 * us,
 		},
 		Protection: Protection{EitherEnd, 3},
@@ -124,9 +130,9 @@ func ven25(name string, id ID, size int64) Part {
 }
 
 var sst25Erases = []Erase{
-	{Size: 4 * kib, Opcode: 0x20, Time: Duration{62 * ms, 75 * ms}},
-	{Size: 32 * kib, Opcode: 0x52, Time: Duration{62 * ms, 75 * ms}},
-	{Size: 64 * kib, Opcode: 0xD8, Time: Duration{62 * ms, 75 * ms}},
+	{Size: 4 * kib, Opcode: 0x20, Time: BusyTime{62 * ms, 75 * ms}},
+	{Size: 32 * kib, Opcode: 0x52, Time: BusyTime{62 * ms, 75 * ms}},
+	{Size: 64 * kib, Opcode: 0xD8, Time: BusyTime{62 * ms, 75 * ms}},
 }
 
 func sst25(name string, id ID, size int64, protectionBits int, erases []Erase) Part {
@@ -136,10 +142,10 @@ func sst25(name string, id ID, size int64, protectionBits int, erases []Erase) P
 			{Opcode: 0x03, Lanes: oneLane, MaxClockHz: 20 * MHz},
 			{Opcode: 0x0B, Lanes: oneLane, DummyCycles: 8, MaxClockHz: 40 * MHz},
 		},
-		Erases:     slices.Clip(erases),
-		ChipErase:  Erase{Size: size, Opcode: 0xC7, Time: Duration{125 * ms, 150 * ms}},
+		Erases:     slices.Clone(erases),
+		ChipErase:  Erase{Size: size, Opcode: 0xC7, Time: BusyTime{125 * ms, 150 * ms}},
 		MaxClockHz: 40 * MHz,
-		Timing:     Timing{Program: Duration{50 * us, 60 * us}},
+		Timing:     Timing{Program: BusyTime{50 * us, 60 * us}},
 		Protection: Protection{TopRange, protectionBits},
 		Features:   AAI,
 		Supply:     lowVoltage,

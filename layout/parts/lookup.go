@@ -19,7 +19,7 @@ func ByName(name string) (Part, error) {
 		return Plain(size)
 	}
 	base := baseName(name)
-	for _, part := range catalogue {
+	for _, part := range All() {
 		// A T before the suffix orders the same chip on tape and reel.
 		if base == part.Name || base == part.Name+"T" {
 			return part, nil
@@ -31,7 +31,7 @@ func ByName(name string) (Part, error) {
 
 // ByID finds the part that answers with id. A BA part is found as the B part, whose ID it shares.
 func ByID(id ID) (Part, bool) {
-	for _, part := range catalogue {
+	for _, part := range All() {
 		if part.ID == id {
 			return part, true
 		}
@@ -42,7 +42,7 @@ func ByID(id ID) (Part, bool) {
 // BySize guesses the part that a dump of size bytes came from: the first in the catalogue that has
 // this size, which is an SST26 where one fits, or else the [Plain] chip.
 func BySize(size int64) (Part, error) {
-	for _, part := range catalogue {
+	for _, part := range All() {
 		if part.Geometry.Size == size {
 			return part, nil
 		}
@@ -61,7 +61,7 @@ func baseName(name string) string {
 func nearest(name string) Part {
 	const longestCompared = 64
 	name = name[:min(len(name), longestCompared)]
-	return slices.MinFunc(catalogue, func(a, b Part) int {
+	return slices.MinFunc(All(), func(a, b Part) int {
 		return unlikeness(name, a.Name) - unlikeness(name, b.Name)
 	})
 }

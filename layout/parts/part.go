@@ -1,9 +1,12 @@
 // Package parts is the catalogue of SPI NOR chips: one row for each part, holding the facts from its
 // data sheet that a driver or a model needs. A [Part] can also describe a chip that is known only
 // from its SFDP table or its size.
+//
+// Every function returns parts of the caller's own, and any number of goroutines may call them at once.
 package parts
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -13,7 +16,8 @@ import (
 // MHz is the unit of the clock limits in data sheets.
 const MHz = 1_000_000
 
-// A Part is a type of chip. Parts share their slices: copy one before changing its elements.
+// A Part is a type of chip. To describe one that is not in the catalogue, start from the nearest
+// that is, or from [Plain], and change what differs.
 type Part struct {
 	Name     string
 	ID       ID // 0 for a plain chip of which only the size is known
@@ -56,15 +60,20 @@ const (
 	VEN25
 )
 
-func (f Family) String() string { return [...]string{"generic", "SST26", "SST25", "VEN25"}[f] }
+var familyNames = map[Family]string{SST26: "SST26", SST25: "SST25", VEN25: "VEN25"}
 
-// Lanes is the number of data lines in each phase of a command. It converts to media.Lanes.
+// String gives the family's name, or "generic".
+func (f Family) String() string { return cmp.Or(familyNames[f], "generic") }
+
+// Lanes is the number of data lines in each phase of a command.
 type Lanes struct {
 	Opcode, Address, Data int
 }
 
-// String gives JEDEC's notation: "1-4-4".
-func (l Lanes) String() string { return fmt.Sprintf("%d-%d-%d", l.Opcode, l.Address, l.Data) }
+// String gives JEDEC's notation: "1-4-4". A count of zero shows as one.
+func (l Lanes) String() string {
+	return fmt.Sprintf("%d-%d-%d", max(l.Opcode, 1), max(l.Address, 1), max(l.Data, 1))
+}
 
 // A Transfer is a command that reads or programs the array. One with its opcode on four lanes
 // works only in SQI mode; any other with four lanes needs the part's [QuadEnable].
@@ -82,7 +91,7 @@ type Erase struct {
 	Size    int64
 	Opcode  byte
 	Opcode4 byte // the same command with a 4-byte address, or 0
-	Time    Duration
+	Time    BusyTime
 }
 
 // Addressing is the set of ways in which a part takes addresses above 16 MiB. With none, addresses
@@ -114,23 +123,23 @@ const (
 	QuadStatus2Bit7                       // read with 3Fh, written with 3Eh
 )
 
-// A Duration is how long the chip stays busy.
-type Duration struct {
+// A BusyTime is how long a command keeps the chip busy.
+type BusyTime struct {
 	Typical, Max time.Duration
 }
 
 // Timing holds the times of all but the erases.
 type Timing struct {
-	Program        Duration      // of a page, or of a byte or AAI word; see [Timing.ProgramTime]
+	Program        BusyTime      // of a page, or of a byte or AAI word; see [Timing.ProgramTime]
 	ProgramPerByte time.Duration // added to Program.Typical for each byte
-	WriteStatus    Duration      // of non-volatile register bits
+	WriteStatus    BusyTime      // of non-volatile register bits
 	Suspend        time.Duration // from the command until the chip is ready
 	Wake           time.Duration // from deep power-down
 }
 
 // ProgramTime returns how long one command takes to program count bytes.
-func (t Timing) ProgramTime(count int) Duration {
-	return Duration{t.Program.Typical + time.Duration(count)*t.ProgramPerByte, t.Program.Max}
+func (t Timing) ProgramTime(count int) BusyTime {
+	return BusyTime{t.Program.Typical + time.Duration(count)*t.ProgramPerByte, t.Program.Max}
 }
 
 // Protection says how a part locks its array.
@@ -151,7 +160,10 @@ const (
 	EitherEnd            // BP, TB, 4KBL and CMP lock a range at either end; SRP freezes them
 )
 
-func (s Scheme) String() string { return [...]string{"unknown", "BPR", "BP", "BP, TB, 4KBL, CMP"}[s] }
+var schemeNames = map[Scheme]string{BlockRegister: "BPR", TopRange: "BP", EitherEnd: "BP, TB, 4KBL, CMP"}
+
+// String names the bits that lock, as the data sheets do, or gives "unknown".
+func (s Scheme) String() string { return cmp.Or(schemeNames[s], "unknown") }
 
 // OTP describes the one-time area, which has an address space of its own.
 type OTP struct {

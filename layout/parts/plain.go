@@ -27,12 +27,12 @@ func Plain(size int64) (Part, error) {
 		},
 		Programs: []Transfer{{Opcode: 0x02, Lanes: oneLane}},
 		Erases: []Erase{
-			{Size: sector, Opcode: 0x20, Time: Duration{18 * ms, 2 * time.Second}},
-			{Size: block, Opcode: 0xD8, Time: Duration{18 * ms, 6 * time.Second}},
+			{Size: sector, Opcode: 0x20, Time: BusyTime{18 * ms, 2 * time.Second}},
+			{Size: block, Opcode: 0xD8, Time: BusyTime{18 * ms, 6 * time.Second}},
 		},
 		Timing: Timing{
-			Program: Duration{55 * us, 10 * ms}, ProgramPerByte: 3750 * time.Nanosecond,
-			WriteStatus: Duration{10 * ms, 100 * ms}, Wake: 50 * us,
+			Program: BusyTime{55 * us, 10 * ms}, ProgramPerByte: 3750 * time.Nanosecond,
+			WriteStatus: BusyTime{10 * ms, 100 * ms}, Wake: 50 * us,
 		},
 	}
 	if size < block {

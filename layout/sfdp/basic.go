@@ -89,9 +89,9 @@ func (t *Table) sortErases() {
 }
 
 // duration decodes a typical time, whose dword gives the factor to the maximum in its low bits.
-func duration(count int, unit time.Duration, d dword) parts.Duration {
+func duration(count int, unit time.Duration, d dword) parts.BusyTime {
 	typical := time.Duration(count+1) * unit
-	return parts.Duration{Typical: typical, Max: typical * time.Duration(2*(d.bits(3, 0)+1))}
+	return parts.BusyTime{Typical: typical, Max: typical * time.Duration(2*(d.bits(3, 0)+1))}
 }
 
 func (t *Table) parseReads(basic dwords) {
@@ -133,7 +133,7 @@ func (t *Table) parseProgram(basic dwords) {
 	if d.bit(13) {
 		unit = 64 * time.Microsecond
 	}
-	t.Program = duration(d.bits(12, 8), unit, d)
+	t.ProgramTime = duration(d.bits(12, 8), unit, d)
 }
 
 func (t *Table) parseAddressing(basic dwords) {

@@ -1,6 +1,7 @@
 package sfdp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -15,42 +16,48 @@ const threeByteReach = 16 * layout.MiB
 // Size unless the caller knows better.
 //
 // An SST26 that is not in the catalogue is recognised as one, for it powers up locked. Any other
-// chip is of the generic family.
+// chip is of the generic family. If the table leaves open which bytes an erase would hit, the error
+// is [ErrMalformed].
 func (t *Table) Part(id parts.ID, size int64) (parts.Part, error) {
-	plain, err := t.PartForReading(id, size)
+	if sst26, ok := parts.UnlistedSST26(id, size); ok && size == t.Size && t.hasOverlayBlocks() {
+		return sst26, nil
+	}
+	part, err := t.PartForReading(id, size)
 	if err != nil {
 		return parts.Part{}, err
 	}
-	if t.isSST26(id) && size == t.Size {
-		return parts.UnlistedSST26(id, size), nil
+	if t.ProgramTime.Typical != 0 {
+		part.Timing.Program, part.Timing.ProgramPerByte = noShorter(t.ProgramTime, part.Timing.Program), 0
 	}
-	part := plain
-
-	// A time-out that comes too soon loses data, so a table may lengthen the maximum times but not
-	// shorten them.
-	if t.Program.Typical != 0 {
-		part.Timing.Program.Typical, part.Timing.ProgramPerByte = t.Program.Typical, 0
-		part.Timing.Program.Max = max(part.Timing.Program.Max, t.Program.Max)
-	}
-	part.Erases = nil
-	for _, erase := range t.Erases {
-		if erase.Size > size || part.Addressing.Has(parts.FourByteOpcodes) && erase.Opcode4 == 0 {
-			continue
-		}
-		usual := plain.Erases[len(plain.Erases)-1].Time
-		if erase.Size <= plain.Erases[0].Size {
-			usual = plain.Erases[0].Time
-		}
-		if erase.Time.Typical == 0 {
-			erase.Time.Typical = usual.Typical
-		}
-		erase.Time.Max = max(erase.Time.Max, usual.Max)
-		part.Erases = append(part.Erases, erase)
-	}
+	part.Erases = t.usableErases(part)
 	if part.Geometry, err = t.geometry(size, part.Erases); err != nil {
 		return parts.Part{}, fmt.Errorf("%w: %w", ErrMalformed, err)
 	}
 	return part, nil
+}
+
+// usableErases returns the table's erases that work on plain, which lends them its times.
+func (t *Table) usableErases(plain parts.Part) []parts.Erase {
+	var usable []parts.Erase
+	sector, block := plain.Erases[0], plain.Erases[len(plain.Erases)-1]
+	for _, erase := range t.Erases {
+		if erase.Size > plain.Geometry.Size || plain.Addressing.Has(parts.FourByteOpcodes) && erase.Opcode4 == 0 {
+			continue
+		}
+		usual := block.Time
+		if erase.Size <= sector.Size {
+			usual = sector.Time
+		}
+		erase.Time = noShorter(erase.Time, usual)
+		usable = append(usable, erase)
+	}
+	return usable
+}
+
+// noShorter lets a table lengthen a maximum time but not shorten it, since a time-out that comes too
+// soon loses data.
+func noShorter(told, usual parts.BusyTime) parts.BusyTime {
+	return parts.BusyTime{Typical: cmp.Or(told.Typical, usual.Typical), Max: max(told.Max, usual.Max)}
 }
 
 // PartForReading is for a chip that [Table.Part] refuses. Its sectors, erases and times are those of
@@ -69,12 +76,8 @@ func (t *Table) PartForReading(id parts.ID, size int64) (parts.Part, error) {
 	return part, nil
 }
 
-func (t *Table) isSST26(id parts.ID) bool {
-	const smallest = 512 * layout.KiB
-	if id>>8 != 0xBF26 || t.Size%smallest != 0 || t.Size > threeByteReach {
-		return false
-	}
-	// The family's A parts have uniform blocks, and no BPR.
+// hasOverlayBlocks tells an SST26 with a BPR from the family's A parts, whose blocks are uniform.
+func (t *Table) hasOverlayBlocks() bool {
 	return slices.EqualFunc(t.Regions, layout.Overlay(t.Size).Regions, func(a, b layout.Region) bool {
 		return a.Range == b.Range && slices.Equal(a.EraseSizes, b.EraseSizes)
 	})

@@ -16,9 +16,9 @@ type Query struct {
 	DummyCycles  int
 }
 
-// Configure chooses the sector map of a chip that has several, by the queries that its table lists.
+// ChooseSectorMap sets Regions for a chip that has several maps, by the queries that its table lists.
 // It returns only the errors of ask: where no map can be chosen, [Table.Part] says why.
-func (t *Table) Configure(ask func(Query) (byte, error)) error {
+func (t *Table) ChooseSectorMap(ask func(Query) (byte, error)) error {
 	const variableAddress, variableDummies = 3, 15
 	table, configuration := t.sectorMap, 0
 	if len(table) == 0 || isMap(table[0]) {

@@ -3,6 +3,8 @@
 //
 // It reads the basic parameters, the sector map and the table of 4-byte address commands. Tables are
 // often wrong, so a value that no chip could have is an error, and [Table.Part] doubts the rest.
+//
+// Any number of goroutines may use a [Table] at once, but not while [Table.ChooseSectorMap] runs.
 package sfdp
 
 import (
@@ -23,8 +25,8 @@ var (
 	ErrMalformed = errors.New("malformed SFDP table")
 )
 
-// MaxSize is how far into the SFDP address space tables are followed. Real ones end within 4 KiB.
-const MaxSize = 64 * layout.KiB
+// maxSize is how far into the SFDP address space tables are followed. Real ones end within 4 KiB.
+const maxSize = 64 * layout.KiB
 
 const (
 	signature  = "SFDP"
@@ -40,15 +42,15 @@ type Table struct {
 	Revision   Revision
 	Parameters []Parameter
 
-	Size       int64
-	PageSize   int64
-	Reads      []parts.Transfer // 03h, 0Bh, and the reads on more lanes
-	Programs   []parts.Transfer
-	Program    parts.Duration // of a whole page
-	Erases     []parts.Erase  // in ascending size
-	Regions    []layout.Region
-	Addressing parts.Addressing
-	QuadEnable parts.QuadEnable
+	Size        int64
+	PageSize    int64
+	Reads       []parts.Transfer // 03h, 0Bh, and the reads on more lanes
+	Programs    []parts.Transfer
+	ProgramTime parts.BusyTime  // of a whole page
+	Erases      []parts.Erase   // in ascending size
+	Regions     []layout.Region // of the sector map, if there is one
+	Addressing  parts.Addressing
+	QuadEnable  parts.QuadEnable
 
 	byteWrites bool           // the write buffer is under 64 bytes
 	eraseTypes [4]parts.Erase // by the numbers that other tables use; Size is 0 if unused
@@ -61,6 +63,7 @@ type Revision struct {
 	Major, Minor int
 }
 
+// String gives "1.6".
 func (r Revision) String() string { return fmt.Sprintf("%d.%d", r.Major, r.Minor) }
 
 // A Parameter is the header of one parameter table.
@@ -84,7 +87,8 @@ func (p Parameter) Name() string {
 	}
 }
 
-// Read returns the SFDP address space of a chip, up to the end of its last table.
+// Read returns the SFDP address space of a chip, up to the end of its last table. Tables that
+// reach past 64 KiB are left out.
 func Read(chip io.ReaderAt) ([]byte, error) {
 	var data []byte
 	extend := func(size int64) error {
@@ -107,7 +111,7 @@ func Read(chip io.ReaderAt) ([]byte, error) {
 	}
 	var end int64
 	for _, parameter := range parameters(data) {
-		if parameter.Range.End <= MaxSize {
+		if parameter.Range.End <= maxSize {
 			end = max(end, parameter.Range.End)
 		}
 	}

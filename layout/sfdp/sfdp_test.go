@@ -180,11 +180,11 @@ func TestTheStartOfALargeChipIsReachedInWhateverModeItWasLeft(t *testing.T) {
 
 func TestTimesAreThoseThatTheDataSheetReadsFromItsTable(t *testing.T) {
 	table := sharedTable(t, "SST26VF016B")
-	if want := (parts.Duration{Typical: 19 * time.Millisecond, Max: 38 * time.Millisecond}); table.Erases[0].Time != want {
+	if want := (parts.BusyTime{Typical: 19 * time.Millisecond, Max: 38 * time.Millisecond}); table.Erases[0].Time != want {
 		t.Errorf("a sector erase takes %v, want %v", table.Erases[0].Time, want)
 	}
-	if want := 1024 * time.Microsecond; table.Program.Typical != want {
-		t.Errorf("a program takes %v, want %v", table.Program.Typical, want)
+	if want := 1024 * time.Microsecond; table.ProgramTime.Typical != want {
+		t.Errorf("a program takes %v, want %v", table.ProgramTime.Typical, want)
 	}
 }
 
@@ -211,7 +211,7 @@ func partFrom(data []byte) (parts.Part, error) {
 	if err != nil {
 		return parts.Part{}, err
 	}
-	if err := table.Configure(func(sfdp.Query) (byte, error) { return 0xFF, nil }); err != nil {
+	if err := table.ChooseSectorMap(func(sfdp.Query) (byte, error) { return 0xFF, nil }); err != nil {
 		return parts.Part{}, err
 	}
 	return table.Part(0x123456, table.Size)
@@ -255,7 +255,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(build(nil, 0xFF0100FF, 0x0000FFF1, 0x003EFFF7))
 	f.Add(build(nil, 0x803005FD, 0, 0xFF0000FE, 0x003FFFF5, 0xFF0001FF, 0x003FFFF4))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if read, err := sfdp.Read(bytes.NewReader(data)); err == nil && len(read) > sfdp.MaxSize {
+		if read, err := sfdp.Read(bytes.NewReader(data)); err == nil && len(read) > 64*layout.KiB {
 			t.Fatalf("read %d bytes", len(read))
 		}
 		part, err := partFrom(data)

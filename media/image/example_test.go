@@ -9,6 +9,7 @@ import (
 	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/media"
 	"github.com/flashfs/flashfs/media/image"
+	"github.com/flashfs/flashfs/media/model"
 )
 
 func Example() {
@@ -23,7 +24,7 @@ func Example() {
 
 	part, err := parts.ByName("VEN25QE32A")
 	check(err)
-	img, err := image.Create(path, part)
+	img, err := image.Create(path, part, model.Options{})
 	check(err)
 	check(img.Do(media.Command{Opcode: 0x06}, media.Command{Opcode: 0x02, AddressBytes: 3, Out: []byte("boot")}))
 	check(img.Close())

@@ -3,6 +3,8 @@
 //
 // What a chip keeps outside its array is in a small side file, named as the image with ".chip"
 // added. An image opens without it.
+//
+// One goroutine may use an [Image] at a time.
 package image
 
 import (
@@ -21,8 +23,8 @@ import (
 var (
 	// ErrNotImage is returned for a directory, a device, or a file of a size that no chip has.
 	ErrNotImage = errors.New("not a flash image")
-	// ErrOtherPart is returned when the image cannot be the part that the caller named.
-	ErrOtherPart = errors.New("an image of another part")
+	// ErrWrongPart is returned when the image cannot be the part that the caller named.
+	ErrWrongPart = errors.New("an image of another part")
 	// ErrInUse is returned for an image that is open for writing, and for writing to one that is open.
 	ErrInUse = errors.New("in use")
 	// ErrReadOnly is returned from a command that would change an image opened read-only.
@@ -31,8 +33,9 @@ var (
 
 // Options say how to open an image.
 type Options struct {
-	// Part is the type of the chip. If it has no name, the side file tells, or else the size.
-	Part     parts.Part
+	// Part is the type of the chip. If it is nil, the side file tells, or else the size of the image.
+	Part *parts.Part
+	// ReadOnly shares the image with other readers, and makes every change fail with [ErrReadOnly].
 	ReadOnly bool
 	// Model describes the bus. Its Array and NonVolatile are not used.
 	Model model.Options
@@ -47,9 +50,9 @@ type Image struct {
 
 var _ media.Bus = (*Image)(nil)
 
-// Create makes a blank image of part and opens it for writing. The file appears whole or not at
-// all. If path exists, the error is [fs.ErrExist].
-func Create(path string, part parts.Part) (*Image, error) {
+// Create makes a blank image of part and opens it for writing, on a bus as in [Options.Model]. The
+// file appears whole or not at all. If path exists, the error is [fs.ErrExist].
+func Create(path string, part parts.Part, bus model.Options) (*Image, error) {
 	file, err := createBlank(path, part.Geometry.Size)
 	if err != nil {
 		return nil, fmt.Errorf("cannot create %s: %w", path, cause(err))
@@ -57,7 +60,7 @@ func Create(path string, part parts.Part) (*Image, error) {
 	uniqueID := make([]byte, part.OTP.UniqueIDBytes)
 	rand.Read(uniqueID)
 	a := &array{file: file, path: path, part: part, sidePath: sidePath(path), hasSide: true}
-	img := a.attach(model.Options{}, model.NonVolatile{UniqueID: uniqueID})
+	img := a.attach(bus, model.NonVolatile{UniqueID: uniqueID})
 	if err := a.saveSide(img.NonVolatile()); err != nil {
 		return nil, errors.Join(err, os.Remove(path), file.Close())
 	}
@@ -96,20 +99,20 @@ func (a *array) attach(options model.Options, state model.NonVolatile) *Image {
 }
 
 // identify settles the part, and returns what the side file knows of this chip.
-func (a *array) identify(size int64, named parts.Part) (model.NonVolatile, error) {
+func (a *array) identify(size int64, named *parts.Part) (model.NonVolatile, error) {
 	unknown := model.NonVolatile{Programmed: true}
 	guessed, err := parts.BySize(size)
-	if named.Name != "" && named.Geometry.Size != size {
+	if named != nil && named.Geometry.Size != size {
 		return unknown, fmt.Errorf("%s is cut short or %w: it has %d bytes, and %s has %d",
-			a.path, ErrOtherPart, size, named.Name, named.Geometry.Size)
+			a.path, ErrWrongPart, size, named.Name, named.Geometry.Size)
 	}
-	if named.Name == "" && err != nil {
+	if named == nil && err != nil {
 		return unknown, fmt.Errorf("%s is cut short or %w: %w", a.path, ErrNotImage, err)
 	}
 	side, recorded, found := readSide(a.sidePath, size)
 	switch {
-	case named.Name != "":
-		a.part, a.hasSide = named, true
+	case named != nil:
+		a.part, a.hasSide = *named, true
 	case found:
 		a.part, a.hasSide = recorded, true
 	default:
@@ -124,13 +127,10 @@ func (a *array) identify(size int64, named parts.Part) (model.NonVolatile, error
 	}
 	if current {
 		return unknown, fmt.Errorf("%s is %w, %s: leave out the part, or delete %s to make it a %s",
-			a.path, ErrOtherPart, recorded.Name, a.sidePath, named.Name)
+			a.path, ErrWrongPart, recorded.Name, a.sidePath, named.Name)
 	}
 	return unknown, nil
 }
-
-// Guessed reports whether only the size of the file spoke for the part.
-func (img *Image) Guessed() bool { return !img.array.hasSide }
 
 // Close makes the image durable, brings the side file up to date, and lets others open it.
 func (img *Image) Close() error {

@@ -21,6 +21,7 @@ import (
 	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/media"
 	"github.com/flashfs/flashfs/media/image"
+	"github.com/flashfs/flashfs/media/model"
 )
 
 const kib = layout.KiB
@@ -49,7 +50,7 @@ func partNamed(t testing.TB, name string) parts.Part {
 func create(t testing.TB, part string) (*image.Image, string) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "chip.img")
-	img, err := image.Create(path, partNamed(t, part))
+	img, err := image.Create(path, partNamed(t, part), model.Options{})
 	must(t, err)
 	t.Cleanup(func() { _ = img.Close() })
 	return img, path
@@ -125,7 +126,7 @@ func TestFileIsTheArrayByteForByte(t *testing.T) {
 
 func TestCreateReplacesNothing(t *testing.T) {
 	path := bare(t, 5)
-	if _, err := image.Create(path, partNamed(t, "SST25WF512")); !errors.Is(err, fs.ErrExist) || len(content(t, path)) != 5 {
+	if _, err := image.Create(path, partNamed(t, "SST25WF512"), model.Options{}); !errors.Is(err, fs.ErrExist) || len(content(t, path)) != 5 {
 		t.Errorf("got %v", err)
 	}
 }
@@ -134,7 +135,7 @@ func TestPartIsGuessedFromTheSize(t *testing.T) {
 	for size, want := range map[int]string{
 		64 * kib: "SST25WF512", 512 * kib: "SST26WF040B", 4096 * kib: "SST26VF032BEUI", 1408 * kib: "1408KiB", 4 * kib: "4KiB",
 	} {
-		if img := open(t, bare(t, size), readOnly); img.Part().Name != want || !img.Guessed() {
+		if img := open(t, bare(t, size), readOnly); img.Part().Name != want {
 			t.Errorf("%d bytes open as %s, want a guess of %s", size, img.Part().Name, want)
 		}
 	}
@@ -154,7 +155,7 @@ func TestBadFilesAreRefusedInOneLine(t *testing.T) {
 		{pipe, readOnly, image.ErrNotImage, "pipe"},
 		{bare(t, 0), readOnly, image.ErrNotImage, "empty"},
 		{bare(t, 5000), readOnly, image.ErrNotImage, "5000 bytes"},
-		{bare(t, 64*kib), image.Options{Part: partNamed(t, "SST25WF010")}, image.ErrOtherPart, "131072"},
+		{bare(t, 64*kib), image.Options{Part: new(partNamed(t, "SST25WF010"))}, image.ErrWrongPart, "131072"},
 	} {
 		_, err := image.Open(row.path, row.options)
 		text := fmt.Sprint(err)
@@ -180,7 +181,7 @@ func TestOneMayWriteOrManyRead(t *testing.T) {
 
 func TestReadOnlyOpenWritesNothing(t *testing.T) {
 	path := bare(t, 512*kib)
-	img := open(t, path, image.Options{ReadOnly: true, Part: partNamed(t, "SST26WF040B")})
+	img := open(t, path, image.Options{ReadOnly: true, Part: new(partNamed(t, "SST26WF040B"))})
 	must(t, write(img, unlock))
 	for _, command := range []media.Command{program(0, 0), erase(0), lockFirstLargeBlock} {
 		if err := write(img, command); !errors.Is(err, image.ErrReadOnly) {
@@ -216,7 +217,7 @@ func TestRefusedWriteIsAnError(t *testing.T) {
 	signal.Ignore(syscall.SIGXFSZ)
 	must(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 1024 * kib, Max: old.Max}))
 	programErr := write(img, program(2048*kib, 0))
-	_, createErr := image.Create(path+"2", img.Part())
+	_, createErr := image.Create(path+"2", img.Part(), model.Options{})
 	must(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &old))
 	if !errors.Is(programErr, syscall.EFBIG) || !errors.Is(createErr, syscall.EFBIG) || len(neighbours(t, path)) != 2 {
 		t.Errorf("got %v and %v, leaving %q", programErr, createErr, neighbours(t, path))

@@ -38,7 +38,7 @@ func TestChipIsTheSameWhenOpenedAgain(t *testing.T) {
 	link := filepath.Join(t.TempDir(), "link")
 	must(t, os.Symlink(path, link))
 	img := open(t, link, readOnly)
-	if got := img.NonVolatile(); img.Part().Name != "SST26WF040BA" || img.Guessed() || !reflect.DeepEqual(got, want) {
+	if got := img.NonVolatile(); img.Part().Name != "SST26WF040BA" || !reflect.DeepEqual(got, want) {
 		t.Errorf("opened as %s with %v, want %v", img.Part().Name, got, want)
 	}
 	if got := img.Registers(); got.Status != 0x20 || got.Config != 0x82 || want.EraseCounts[1] != 2 {
@@ -77,7 +77,7 @@ func TestImageChangedElsewhereKeepsOnlyWhatIsStillTrue(t *testing.T) {
 func TestSideFileOfAnotherSizeIsIgnored(t *testing.T) {
 	path, _ := used(t)
 	must(t, os.Truncate(path, 128*kib))
-	if img := open(t, path, readOnly); img.Part().Name != "SST25WF010" || !img.Guessed() {
+	if img := open(t, path, readOnly); img.Part().Name != "SST25WF010" {
 		t.Errorf("opened as %s", img.Part().Name)
 	}
 }
@@ -85,7 +85,7 @@ func TestSideFileOfAnotherSizeIsIgnored(t *testing.T) {
 func TestCreateForgetsAnEarlierChip(t *testing.T) {
 	path, _ := used(t)
 	must(t, os.Remove(path))
-	img, err := image.Create(path, partNamed(t, "SST26WF040B"))
+	img, err := image.Create(path, partNamed(t, "SST26WF040B"), model.Options{})
 	must(t, err)
 	must(t, img.Close())
 	if got := open(t, path, readOnly).Registers(); got.Status != 0 || got.Config != 0x08 {
@@ -95,8 +95,8 @@ func TestCreateForgetsAnEarlierChip(t *testing.T) {
 
 func TestNamedPartYieldsOnlyToACurrentSideFile(t *testing.T) {
 	path, _ := used(t)
-	options := image.Options{Part: partNamed(t, "SST25WF040"), ReadOnly: true}
-	if _, err := image.Open(path, options); !errors.Is(err, image.ErrOtherPart) {
+	options := image.Options{Part: new(partNamed(t, "SST25WF040")), ReadOnly: true}
+	if _, err := image.Open(path, options); !errors.Is(err, image.ErrWrongPart) {
 		t.Errorf("got %v", err)
 	}
 	patch(t, path, 0)
@@ -113,7 +113,7 @@ func TestBareDumpGetsASideFileOnlyWithSomethingToSay(t *testing.T) {
 	if names := neighbours(t, path); len(names) != 1 {
 		t.Errorf("the directory holds %q", names)
 	}
-	img = open(t, path, image.Options{Part: partNamed(t, "SST25WF040")})
+	img = open(t, path, image.Options{Part: new(partNamed(t, "SST25WF040"))})
 	must(t, write(img, media.Command{Opcode: 0x01, Out: []byte{0}}, program(1, 0)))
 	must(t, img.Close())
 	if name := open(t, path, readOnly).Part().Name; name != "SST25WF040" {

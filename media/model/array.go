@@ -10,6 +10,7 @@ import (
 // An Array stores a chip's contents. It knows nothing of the rules of flash, and is never asked
 // for an address outside the chip. Its errors come back from [Chip.Do].
 type Array interface {
+	// Read fills p from address on.
 	Read(address int64, p []byte) error
 	// Write replaces the bytes from address on.
 	Write(address int64, p []byte) error
@@ -18,6 +19,7 @@ type Array interface {
 	// Keep is called when a command has changed the one-time area, a permanent lock or a
 	// non-volatile register bit.
 	Keep(state NonVolatile) error
+	// Sync makes all earlier changes durable.
 	Sync() error
 }
 

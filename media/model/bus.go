@@ -49,12 +49,14 @@ func (c *Chip) Limits() media.Limits {
 	}
 }
 
-// SetClock changes the clock, for a programmer that lets its client choose. A driver that has read
-// the limits does not expect it.
-func (c *Chip) SetClock(hz int64) {
+// SetClock changes the bus's clock, to the default if hz is not positive, and returns the one in
+// force. It is for a programmer that lets its client choose: a driver that has read the limits does
+// not expect it.
+func (c *Chip) SetClock(hz int64) int64 {
 	changed := *c.design
 	changed.setClock(hz)
 	c.design = &changed
+	return c.options.ClockHz
 }
 
 func (d *design) setClock(hz int64) {

@@ -30,7 +30,7 @@ type operation struct {
 
 func (c *Chip) busy() bool { return c.running.kind != idle }
 
-func (c *Chip) pick(times parts.Duration) time.Duration {
+func (c *Chip) pick(times parts.BusyTime) time.Duration {
 	if c.options.MaxTiming {
 		return times.Max
 	}

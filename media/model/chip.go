@@ -6,6 +6,10 @@
 // The model never sleeps. It keeps a clock of its own, which bus cycles and [Chip.Wait] advance.
 // Its faults (power cuts, wear and rot) are drawn from a seed, so a run can be replayed.
 //
+// A driver under test talks to the chip through [Chip.Do] or [Chip.Transfer]. The test itself goes
+// past the bus: it looks with [Chip.Registers], [Chip.Peek], [Chip.Stats] and [Chip.Complaints], and
+// does harm with [Chip.CutAt], [Chip.Fork], [Chip.WearOut] and [Chip.Rot].
+//
 // One goroutine may use a Chip at a time, but any number may call [Chip.Clone] at once.
 package model
 
@@ -26,15 +30,15 @@ import (
 // Options describe the bus and the specimen. The zero value is one lane at 40 MHz, to a new chip
 // in memory that has typical timing and never wears out.
 type Options struct {
-	Lanes   int
-	ClockHz int64
+	Lanes   int   // that the bus has: 1, 2 or 4
+	ClockHz int64 // of the bus
 	// MaxWrite and MaxRead limit a command as in [media.Limits].
 	MaxWrite, MaxRead int
 
 	Strict    bool   // record complaints
 	MaxTiming bool   // stay busy for the data sheet's maximum times
 	Seed      uint64 // of every fault, and of the unique ID
-	Wear      Wear
+	Wear      Wear   // when sectors wear out
 
 	// SFDP replaces the part's own table. A generic part with an ID has none without it.
 	SFDP []byte
@@ -114,6 +118,7 @@ type volatile struct {
 }
 
 // New returns a chip that has just been powered up. It is blank, unless options name an Array.
+// The part must be whole, as those from packages parts and sfdp are.
 func New(part parts.Part, options Options) *Chip {
 	c := &Chip{
 		array:  options.Array,

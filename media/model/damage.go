@@ -2,6 +2,7 @@ package model
 
 import (
 	"slices"
+	"strconv"
 
 	"github.com/flashfs/flashfs/layout"
 )
@@ -31,12 +32,21 @@ const (
 	WeakBlank       // it reads as blank
 )
 
-func (d Damage) String() string {
-	return [...]string{
-		"any damage", "not started", "finished",
-		"prefix", "subset", "unstable first bit", "unstable last bit", "unstable edge",
-		"noise", "zeros", "partly zero", "partly erased", "first page intact", "weak blank",
-	}[d]
+var damageNames = []string{
+	"any damage", "not started", "finished",
+	"prefix", "subset", "unstable first bit", "unstable last bit", "unstable edge",
+	"noise", "zeros", "partly zero", "partly erased", "first page intact", "weak blank",
+}
+
+// String gives the name of the constant in words: "weak blank".
+func (d Damage) String() string { return nameIn(damageNames, int(d)) }
+
+// nameIn returns the name of a constant, or the number of one that has none.
+func nameIn(names []string, value int) string {
+	if value < 0 || value >= len(names) {
+		return strconv.Itoa(value)
+	}
+	return names[value]
 }
 
 func (d Damage) suits(write Write) bool { return slices.Contains(write.Damages(), d) }

@@ -4,7 +4,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/media"
 )
 
@@ -29,7 +28,7 @@ const unlimited = math.MaxInt
 // An instruction is a row of a data sheet's instruction table.
 type instruction struct {
 	name         string
-	lanes        parts.Lanes // zero for one lane throughout
+	lanes        media.Lanes // zero for one lane throughout
 	addressBytes int
 	hasMode      bool
 	dummyCycles  int
@@ -48,8 +47,8 @@ type instruction struct {
 type instructionSet [modeCount][256]*instruction
 
 func (s *instructionSet) add(m mode, row instruction, opcodes ...byte) {
-	if row.lanes == (parts.Lanes{}) {
-		row.lanes = parts.Lanes{Opcode: 1, Address: 1, Data: 1}
+	if row.lanes == (media.Lanes{}) {
+		row.lanes = media.Lanes{Opcode: 1, Address: 1, Data: 1}
 	}
 	for _, opcode := range opcodes {
 		s[m][opcode] = &row

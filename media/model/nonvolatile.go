@@ -69,7 +69,7 @@ func otpBytes(part parts.Part) int64 {
 }
 
 // keep follows a command that changed c.kept.
-func (c *Chip) keep(times parts.Duration) {
+func (c *Chip) keep(times parts.BusyTime) {
 	if c.check(c.array.Keep(c.NonVolatile())) {
 		c.begin(writingOther, layout.Range{}, c.pick(times))
 	}

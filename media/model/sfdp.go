@@ -7,6 +7,7 @@ import (
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
+	"github.com/flashfs/flashfs/media"
 )
 
 // A parameterTable is one of the tables that JESD216 hangs from the SFDP header.
@@ -60,7 +61,7 @@ func basicTable(part parts.Part, first byte) []byte {
 	// read returns whether the part has a read on these lanes, and its clocks and opcode.
 	read := func(opcode, address, data int) (has byte, fields []byte) {
 		for _, r := range part.Reads {
-			if r.Lanes == (parts.Lanes{Opcode: opcode, Address: address, Data: data}) {
+			if r.Lanes == (media.Lanes{Opcode: opcode, Address: address, Data: data}) {
 				modeClocks := byteClocks(oneIf(r.HasMode), address)
 				return 1, []byte{byte(modeClocks)<<5 | byte(r.DummyCycles), r.Opcode}
 			}

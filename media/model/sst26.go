@@ -5,6 +5,7 @@ import (
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
+	"github.com/flashfs/flashfs/media"
 )
 
 // Bits of an SST26's status register, and then of its configuration register.
@@ -67,7 +68,7 @@ func (f sst26) define(set *instructionSet, part parts.Part) {
 func (f sst26) defineSQI(set *instructionSet, part parts.Part) {
 	dummyCycles := map[byte]int{0x05: 2, 0x35: 2, 0x72: 2, 0xAF: 2, 0x88: 6, opRelease: 6}
 	widen := func(row instruction, opcode byte) {
-		row.lanes, row.dummyCycles = parts.Lanes{Opcode: 4, Address: 4, Data: 4}, dummyCycles[opcode]
+		row.lanes, row.dummyCycles = media.Lanes{Opcode: 4, Address: 4, Data: 4}, dummyCycles[opcode]
 		set.add(sqiMode, row, opcode)
 	}
 	for opcode, row := range set[spiMode] {
@@ -87,7 +88,7 @@ func (f sst26) defineSQI(set *instructionSet, part parts.Part) {
 
 func burstRead(name string, opcodeLanes int) instruction {
 	return instruction{
-		name: name, lanes: parts.Lanes{Opcode: opcodeLanes, Address: 4, Data: 4},
+		name: name, lanes: media.Lanes{Opcode: opcodeLanes, Address: 4, Data: 4},
 		addressBytes: 3, dummyCycles: 6, sends: true, run: (*Chip).readBurst,
 	}
 }

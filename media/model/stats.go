@@ -36,8 +36,8 @@ func (c *Chip) ResetStats() { c.stats = Stats{} }
 // EraseCounts returns how often each sector has been erased.
 func (c *Chip) EraseCounts() []uint32 { return slices.Clone(c.kept.EraseCounts) }
 
-// Clock returns all the time that has passed for the chip, polls and waits included.
-func (c *Chip) Clock() time.Duration { return c.now }
+// Elapsed returns all the time that has passed for the chip, polls and waits included.
+func (c *Chip) Elapsed() time.Duration { return c.now }
 
 // countRead charges the plain read as a fast read, with a dummy byte, so that chip time does not
 // depend on which of the two a driver prefers.

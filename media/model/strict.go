@@ -20,6 +20,7 @@ type Complaint struct {
 	Text    string
 }
 
+// String returns the Text, which names the command and says what was wrong with it.
 func (c Complaint) String() string { return c.Text }
 
 // A Mistake is a kind of complaint.
@@ -41,6 +42,14 @@ const (
 	Suspended                       // a rule of suspend and resume was broken
 	Aborted                         // a reset ended a write
 )
+
+var mistakeNames = []string{
+	"none", "unsupported", "garbled", "too fast", "not ready", "not enabled", "locked", "pin protected",
+	"wrapped", "not erased", "torn", "weakly erased", "suspended", "aborted",
+}
+
+// String gives the name of the constant in words: "not enabled".
+func (m Mistake) String() string { return nameIn(mistakeNames, int(m)) }
 
 // Complaints returns the first thousand that strict mode has recorded, oldest first.
 func (c *Chip) Complaints() []Complaint { return slices.Clone(c.strict) }

@@ -57,8 +57,8 @@ func TestClockCanBeChanged(t *testing.T) {
 	h.read(0, 1)
 	clone.read(0, 1)
 	clone.expect(model.TooFast)
-	if h.Clock() != 40*time.Microsecond {
-		t.Errorf("five bytes took %v", h.Clock())
+	if h.Elapsed() != 40*time.Microsecond {
+		t.Errorf("five bytes took %v", h.Elapsed())
 	}
 }
 

@@ -92,13 +92,13 @@ func (c *Chip) eraseUnit(opcode byte) {
 
 func (c *Chip) eraseChip() {
 	times := c.part.ChipErase.Time
-	if times == (parts.Duration{}) {
+	if times == (parts.BusyTime{}) {
 		times = c.part.Erases[len(c.part.Erases)-1].Time
 	}
 	c.erase(erasingChip, c.part.Geometry.Whole(), times)
 }
 
-func (c *Chip) erase(kind operationKind, r layout.Range, times parts.Duration) {
+func (c *Chip) erase(kind operationKind, r layout.Range, times parts.BusyTime) {
 	if !c.mayWrite(r, kind) || !c.survives(Write{Range: r}) {
 		return
 	}

@@ -8,8 +8,7 @@ import (
 )
 
 func Example() {
-	const readOnly = true
-	device, err := mtd.Open("/dev/mtd0", readOnly)
+	device, err := mtd.Open("/dev/mtd0", mtd.Options{ReadOnly: true})
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -1,4 +1,5 @@
-// Package mtd reaches a NOR chip that Linux already drives, through /dev/mtdN.
+// Package mtd reaches a NOR chip that Linux already drives, through /dev/mtdN. One goroutine may
+// use a [Device] at a time.
 package mtd
 
 import (
@@ -19,6 +20,12 @@ import (
 // ErrNotNOR is returned for a device that cannot be programmed byte by byte, as NAND cannot.
 var ErrNotNOR = errors.New("flashfs works only on NOR flash")
 
+// Options says how to open a device. The zero value is for reading and writing.
+type Options struct {
+	// ReadOnly shares the device with other readers, and with the kernel's own users.
+	ReadOnly bool
+}
+
 // A Device is an open MTD device: a whole chip, or one partition of it.
 type Device struct {
 	node     *os.File
@@ -30,25 +37,25 @@ var _ media.Device = (*Device)(nil)
 
 // Open opens a device such as /dev/mtd0, or a link to one. It is refused for writing while the
 // kernel has a file system or UBI on it.
-func Open(path string, readOnly bool) (*Device, error) {
+func Open(path string, options Options) (*Device, error) {
 	flag := os.O_RDWR
-	if readOnly {
+	if options.ReadOnly {
 		flag = os.O_RDONLY
 	}
 	node, err := devnode.Open(path, flag)
-	if errors.Is(err, fs.ErrPermission) && !readOnly && unix.Access(path, unix.W_OK) == nil {
+	if errors.Is(err, fs.ErrPermission) && !options.ReadOnly && unix.Access(path, unix.W_OK) == nil {
 		return nil, fmt.Errorf("%s: the kernel offers this device for reading only: %w", path, unix.EROFS)
 	} else if err != nil {
 		return nil, err
 	}
 	device := &Device{node: node}
-	if err := device.examine(readOnly); err != nil {
+	if err := device.examine(options); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), node.Close())
 	}
 	return device, nil
 }
 
-func (d *Device) examine(readOnly bool) error {
+func (d *Device) examine(options Options) error {
 	var info unix.MtdInfo
 	if _, err := ioctl(d.node, unix.MEMGETINFO, &info); err != nil {
 		return fmt.Errorf("not an MTD device: %w", err)
@@ -64,7 +71,7 @@ func (d *Device) examine(readOnly bool) error {
 	// Each device has two nodes: mtdN, and mtdNro after it.
 	root, number := os.DirFS("/"), int(unix.Minor(stat.Rdev)/2)
 	d.identity = identify(root, number)
-	if readOnly {
+	if options.ReadOnly {
 		return nil
 	}
 	return checkUnused(root, number, d.identity.Name)
@@ -105,7 +112,7 @@ func (d *Device) Read(address int64, p []byte) error {
 		return err
 	}
 	_, err := d.node.ReadAt(p, address)
-	return err
+	return d.failed("reading", layout.Span(address, int64(len(p))), err)
 }
 
 // Program implements [media.Device].
@@ -114,7 +121,7 @@ func (d *Device) Program(address int64, p []byte) error {
 		return err
 	}
 	_, err := d.node.WriteAt(p, address)
-	return err
+	return d.failed("programming", layout.Span(address, int64(len(p))), err)
 }
 
 func (d *Device) checkBounds(address int64, p []byte) error {
@@ -130,25 +137,35 @@ func (d *Device) Erase(r layout.Range) error {
 		return err
 	}
 	// In one request, so that the kernel can use the chip's larger erases.
-	if _, err := ioctl(d.node, unix.MEMERASE, eraseInfo(r)); err != nil {
-		return fmt.Errorf("erase %v of %s: %w", r, d.node.Name(), err)
-	}
-	return nil
+	_, err := ioctl(d.node, unix.MEMERASE, eraseInfo(r))
+	return d.failed("erasing", r, err)
 }
 
-// FirstLocked returns the first sector of r that the kernel knows to be write-locked. Such locks
-// may be non-volatile and another's, so this package never lifts them.
-func (d *Device) FirstLocked(r layout.Range) (layout.Range, bool) {
+func (d *Device) failed(action string, r layout.Range, err error) error {
+	if err == nil {
+		return nil
+	}
+	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
+		err = pathError.Err
+	}
+	return fmt.Errorf("%s %v of %s: %w", action, r, d.node.Name(), err)
+}
+
+// WriteLocked returns the sectors that r overlaps and that the kernel knows to be write-locked. Such
+// locks may be non-volatile and another's, so this package never lifts them.
+func (d *Device) WriteLocked(r layout.Range) (layout.Ranges, error) {
+	var sectors []layout.Range
 	for _, sector := range d.geometry.Blocks(r) {
-		locked, err := ioctl(d.node, unix.MEMISLOCKED, eraseInfo(sector))
-		if err != nil {
-			break // The kernel does not know this chip's locks.
-		}
-		if locked != 0 {
-			return sector, true
+		switch locked, err := ioctl(d.node, unix.MEMISLOCKED, eraseInfo(sector)); {
+		case errors.Is(err, unix.EIO), errors.Is(err, unix.ETIMEDOUT):
+			return nil, d.failed("asking for the locks on", sector, err)
+		case err != nil:
+			return nil, nil //nolint:nilerr // Drivers say in various ways that they do not know a chip's locks.
+		case locked != 0:
+			sectors = append(sectors, sector)
 		}
 	}
-	return layout.Range{}, false
+	return layout.Merge(sectors...), nil
 }
 
 // Sync implements [media.Device]. The kernel does not buffer writes to these devices.

@@ -41,7 +41,7 @@ func TestDeviceThatTheKernelUsesIsBusy(t *testing.T) {
 }
 
 func TestOtherDeviceIsRefused(t *testing.T) {
-	if _, err := Open("/dev/zero", true); err == nil || !strings.Contains(err.Error(), "not an MTD device") {
+	if _, err := Open("/dev/zero", Options{ReadOnly: true}); err == nil || !strings.Contains(err.Error(), "not an MTD device") {
 		t.Errorf("got %v", err)
 	}
 }

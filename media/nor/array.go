@@ -111,7 +111,7 @@ func (c *Chip) Erase(r layout.Range) error {
 }
 
 // erase checks the power afterwards, for an erase that was cut can leave what reads as blank.
-func (c *Chip) erase(command media.Command, busy parts.Duration) error {
+func (c *Chip) erase(command media.Command, busy parts.BusyTime) error {
 	if err := c.write(command, busy); err != nil {
 		return err
 	}
@@ -142,7 +142,7 @@ func (c *Chip) transfer(t *parts.Transfer, address int64) media.Command {
 	const noContinuousRead = 0xFF
 	command := media.Command{
 		Opcode: t.Opcode, Address: uint32(address), AddressBytes: c.addressBytes,
-		HasMode: t.HasMode, Mode: noContinuousRead, DummyCycles: t.DummyCycles, Lanes: media.Lanes(t.Lanes),
+		HasMode: t.HasMode, Mode: noContinuousRead, DummyCycles: t.DummyCycles, Lanes: t.Lanes,
 	}
 	if c.twinOpcodes {
 		command.Opcode = t.Opcode4

@@ -146,8 +146,8 @@ func TestAPageCostsOneRoundTripAndOneMorePoll(t *testing.T) {
 func TestOpeningAndUnlockingTakeUnderATenthOfAMillisecond(t *testing.T) {
 	b := newBench(t, "SST26VF032BEUI", model.Options{})
 	b.unlocked()
-	if b.Clock() > 100*time.Microsecond {
-		t.Errorf("took %v for % x", b.Clock(), b.sent)
+	if b.Elapsed() > 100*time.Microsecond {
+		t.Errorf("took %v for % x", b.Elapsed(), b.sent)
 	}
 }
 
@@ -205,9 +205,9 @@ func TestAChipThatStaysBusyTimesOutAndGetsOnlyPolls(t *testing.T) {
 			}
 			return nil
 		}
-		began := b.Clock()
+		began := b.Elapsed()
 		wantError(t, chip.Erase(layout.Span(0, 4096)), nor.ErrTimeout, words, "0x000000-0x000fff")
-		if took := b.Clock() - began; took < 25*time.Millisecond || took > 100*time.Millisecond {
+		if took := b.Elapsed() - began; took < 25*time.Millisecond || took > 100*time.Millisecond {
 			t.Errorf("gave up after %v, for an erase of 25 ms at most", took)
 		}
 		b.sent = nil

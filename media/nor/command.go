@@ -77,7 +77,7 @@ func (c *Chip) registerByte(opcode byte) (byte, error) {
 }
 
 // write runs a command that needs the write enable, and waits for its end.
-func (c *Chip) write(command media.Command, busy parts.Duration) error {
+func (c *Chip) write(command media.Command, busy parts.BusyTime) error {
 	if c.lost != nil {
 		return c.lost
 	}
@@ -102,7 +102,7 @@ func (c *Chip) dropEnable() error {
 
 // writeAfter sends the enabling opcode, the command and the first poll together, so that a remote
 // bus makes one round trip of them.
-func (c *Chip) writeAfter(enable byte, command media.Command, busy parts.Duration) error {
+func (c *Chip) writeAfter(enable byte, command media.Command, busy parts.BusyTime) error {
 	if err := c.settle(); err != nil {
 		return err
 	}
@@ -111,7 +111,7 @@ func (c *Chip) writeAfter(enable byte, command media.Command, busy parts.Duratio
 }
 
 // start runs commands, of which it makes the last a poll, and waits until the chip is idle.
-func (c *Chip) start(commands []media.Command, busy parts.Duration) error {
+func (c *Chip) start(commands []media.Command, busy parts.BusyTime) error {
 	commands[len(commands)-1] = media.Command{Opcode: opReadStatus, In: c.status[:]}
 	c.unsettled, c.unchecked = true, true
 	c.canFloat, c.floated = c.status[0]|statusBusy|statusEnabled == floating, false
@@ -151,7 +151,7 @@ func (c *Chip) pollAfter(pause time.Duration) error {
 
 // await polls until the chip is idle, given a status that has just been read. A program gets its
 // typical time first, so that one more poll is usually the last.
-func (c *Chip) await(busy parts.Duration) error {
+func (c *Chip) await(busy parts.BusyTime) error {
 	const longestFirstWait = 1100 * time.Microsecond
 	waited := min(busy.Typical, longestFirstWait)
 	if c.busy() {
@@ -170,7 +170,7 @@ func (c *Chip) await(busy parts.Duration) error {
 
 // backOff doubles the wait up to the typical time, and then polls ever less often until well past
 // the longest. Time is counted as it is handed to the bus, for a model has a clock of its own.
-func (c *Chip) backOff(busy parts.Duration, waited time.Duration) error {
+func (c *Chip) backOff(busy parts.BusyTime, waited time.Duration) error {
 	const slack, slowBus = 20 * time.Millisecond, time.Second
 	limit := busy.Max + busy.Max/2 + slack
 	began := time.Now()

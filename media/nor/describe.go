@@ -2,7 +2,6 @@ package nor
 
 import (
 	"errors"
-	"net"
 	"slices"
 
 	"github.com/flashfs/flashfs/layout/parts"
@@ -14,12 +13,12 @@ import (
 // A Register is the value of one of the chip's registers.
 type Register struct {
 	Name   string
-	Value  []byte  // highest byte first
-	Fields []Field // lowest first; none for the BPR, which [Chip.Locks] decodes
+	Value  []byte          // highest byte first
+	Fields []RegisterField // lowest first; none for the BPR, which [Chip.Locks] decodes
 }
 
-// A Field is one or more bits of a register, under their name in the data sheet.
-type Field struct {
+// A RegisterField is one or more bits of a register, under their name in the data sheet.
+type RegisterField struct {
 	Name  string
 	Value int
 }
@@ -45,7 +44,7 @@ func (c *Chip) Registers() ([]Register, error) {
 		}
 		register := Register{Name: known.name, Value: []byte{value}}
 		for _, field := range known.fields {
-			register.Fields = append(register.Fields, Field{field.name, int(value) >> field.lowest & (1<<field.width - 1)})
+			register.Fields = append(register.Fields, RegisterField{field.name, int(value) >> field.lowest & (1<<field.width - 1)})
 		}
 		registers = append(registers, register)
 	}
@@ -83,7 +82,7 @@ func (c *Chip) Identity() (identity protect.Identity, err error) {
 
 // parseEUI reads a length in bits and then the address, lowest byte first. The plain SST26VF032B has
 // the same ID as the part with EUIs, and no such length.
-func parseEUI(field []byte) net.HardwareAddr {
+func parseEUI(field []byte) protect.EUI {
 	eui := slices.Clone(field[1:])
 	if int(field[0]) != 8*len(eui) {
 		return nil

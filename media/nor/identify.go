@@ -63,7 +63,7 @@ func (c *Chip) identifyUnlisted(id parts.ID, givenSize int64) (claimed int64, er
 }
 
 func (c *Chip) followTable(table *sfdp.Table, id parts.ID, size int64) error {
-	err := table.Configure(func(q sfdp.Query) (byte, error) {
+	err := table.ChooseSectorMap(func(q sfdp.Query) (byte, error) {
 		answer := []byte{0}
 		err := c.send(media.Command{
 			Opcode: q.Opcode, Address: q.Address, AddressBytes: q.AddressBytes, DummyCycles: q.DummyCycles, In: answer,

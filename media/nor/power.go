@@ -98,7 +98,7 @@ func (c *Chip) losePower(evidence string) error {
 
 // changeRegister is for writes that change the witness. It works after a loss of power too, so that
 // locks can still be put back.
-func (c *Chip) changeRegister(enable byte, command media.Command, busy parts.Duration) error {
+func (c *Chip) changeRegister(enable byte, command media.Command, busy parts.BusyTime) error {
 	if err := c.checkPower(); err != nil && !errors.Is(err, ErrPowerLost) {
 		return err
 	}

@@ -62,16 +62,16 @@ func TestAChipThatFallsSilentDuringAnEraseHasLostItsPower(t *testing.T) {
 	silentFor := func(pause time.Duration, r layout.Range) (time.Duration, error) {
 		b := newBench(t, "VEN25QE32A", model.Options{})
 		chip := b.unlocked()
-		began := b.Clock()
+		began := b.Elapsed()
 		b.after = func(command *media.Command) error {
-			if command.Opcode == 0x05 && b.Clock() > began+time.Millisecond && b.Clock() < began+pause {
+			if command.Opcode == 0x05 && b.Elapsed() > began+time.Millisecond && b.Elapsed() < began+pause {
 				b.PowerCycle()
 				command.In[0] = 0xFF
 			}
 			return nil
 		}
 		err := chip.Erase(r)
-		return b.Clock() - began, err
+		return b.Elapsed() - began, err
 	}
 	_, err := silentFor(10*time.Millisecond, layout.Span(0, 4096))
 	wantError(t, err, nor.ErrPowerLost)

@@ -12,7 +12,7 @@ import (
 const wakeTime = 50 * time.Microsecond
 
 // leftBusy is how long to wait for a write that someone else began: any block erase is over by then.
-var leftBusy = parts.Duration{Typical: time.Millisecond, Max: 2 * time.Second}
+var leftBusy = parts.BusyTime{Typical: time.Millisecond, Max: 2 * time.Second}
 
 // probe returns the ID of the chip, which may first need waking.
 func (c *Chip) probe() (parts.ID, error) {

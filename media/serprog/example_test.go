@@ -6,27 +6,24 @@ import (
 	"log"
 	"net"
 
+	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/media"
+	"github.com/flashfs/flashfs/media/model"
 	"github.com/flashfs/flashfs/media/serprog"
 )
 
-// idOnly is a chip that answers everything with its ID.
-type idOnly struct{}
-
-func (idOnly) SetClock(hz int64) int64 { return hz }
-
-func (idOnly) Transfer(_, in []byte) error {
-	copy(in, []byte{0xBF, 0x26, 0x41})
-	return nil
-}
-
+// A modelled chip is served on loopback, and asked for its ID as a real one would be.
 func Example() {
+	part, err := parts.ByName("SST26VF016B")
+	if err != nil {
+		log.Fatal(err)
+	}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		log.Fatal(err)
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	go func() { _ = serprog.Serve(ctx, listener, idOnly{}) }()
+	go func() { _ = serprog.Serve(ctx, listener, model.New(part, model.Options{})) }()
 
 	programmer, err := serprog.Open(listener.Addr().String(), serprog.Options{ClockHz: 10_000_000})
 	if err != nil {

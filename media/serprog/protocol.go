@@ -1,6 +1,6 @@
 // Package serprog speaks version 1 of flashrom's Serial Flasher Protocol, from both ends: a
 // [Programmer] is a [media.Bus] that reaches a chip over TCP or a serial port, and [Serve] offers a
-// chip to such clients.
+// chip to such clients. One goroutine may use a Programmer at a time.
 //
 // A request is a command byte and its parameters. The answer is NAK, or ACK and the results:
 //

@@ -10,7 +10,7 @@ import (
 // handoverTime lets a client that has just hung up be noticed before the next is turned away.
 const handoverTime = time.Second
 
-// A Chip is what a server offers.
+// A Chip is what a server offers. The chip model is one. A server makes one call at a time.
 type Chip interface {
 	// Transfer selects the chip, sends out, fills in, and deselects it.
 	Transfer(out, in []byte) error

@@ -9,7 +9,7 @@ import (
 )
 
 func Example() {
-	bus, err := spidev.Open("/dev/spidev0.0", 10_000_000)
+	bus, err := spidev.Open("/dev/spidev0.0", spidev.Options{ClockHz: 20_000_000})
 	if err != nil {
 		log.Fatal(err)
 	}

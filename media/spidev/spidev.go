@@ -1,7 +1,9 @@
-// Package spidev reaches a chip through Linux's /dev/spidevX.Y, on one lane in SPI mode 0.
+// Package spidev reaches a chip through Linux's /dev/spidevX.Y, on one lane in SPI mode 0. One
+// goroutine may use a [Bus] at a time.
 package spidev
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -29,6 +31,14 @@ const (
 	maxHeader = packetAlignment
 )
 
+// DefaultClockHz is slow enough for every part, and for jumper wires.
+const DefaultClockHz = 10_000_000
+
+// Options says how to drive the bus.
+type Options struct {
+	ClockHz int64 // the fastest clock wanted; 0 stands for DefaultClockHz
+}
+
 // A Bus is an open spidev device.
 type Bus struct {
 	node   *os.File // held for its lock
@@ -42,8 +52,9 @@ type Bus struct {
 
 var _ media.Bus = (*Bus)(nil)
 
-// Open opens a device such as /dev/spidev0.0, or a link to one, with a clock of at most clockHz.
-func Open(path string, clockHz int64) (*Bus, error) {
+// Open opens a device such as /dev/spidev0.0, or a link to one. While it is open, other
+// programs that take a lock on the node are refused.
+func Open(path string, options Options) (*Bus, error) {
 	node, err := devnode.Open(path, os.O_RDWR)
 	if errors.Is(err, os.ErrNotExist) {
 		return nil, fmt.Errorf("%w; is SPI enabled, and the spidev module loaded?", err)
@@ -54,7 +65,7 @@ func Open(path string, clockHz int64) (*Bus, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), node.Close())
 	}
-	bus, err := newBus(port, clockHz, kernelBufferSize())
+	bus, err := newBus(port, cmp.Or(options.ClockHz, DefaultClockHz), kernelBufferSize())
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), port.Close(), node.Close())
 	}

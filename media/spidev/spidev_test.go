@@ -66,10 +66,10 @@ func TestLargestCommandsFitTheKernelsBuffer(t *testing.T) {
 }
 
 func TestWhatIsNoSpidevIsRefused(t *testing.T) {
-	if _, err := Open(t.TempDir()+"/spidev0.0", 1_000_000); !errors.Is(err, fs.ErrNotExist) {
+	if _, err := Open(t.TempDir()+"/spidev0.0", Options{}); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("a missing node: %v", err)
 	}
-	if _, err := Open("/dev/null", 1_000_000); err == nil || !strings.Contains(err.Error(), "not a /dev/spidevX.Y") {
+	if _, err := Open("/dev/null", Options{}); err == nil || !strings.Contains(err.Error(), "not a /dev/spidevX.Y") {
 		t.Errorf("another device: %v", err)
 	}
 }

@@ -47,18 +47,13 @@ func (t *Target) connectImage(part *parts.Part) error {
 }
 
 func (t *Target) openImage(part *parts.Part, options model.Options) error {
-	open := image.Options{ReadOnly: t.mode == ReadOnly, Model: options}
-	if part != nil {
-		open.Part = *part
-	}
-	img, err := image.Open(t.Name, open)
+	img, err := image.Open(t.Name, image.Options{Part: part, ReadOnly: t.mode == ReadOnly, Model: options})
 	if errors.Is(err, fs.ErrNotExist) && t.mode == Create {
 		if part == nil {
 			return fmt.Errorf("%w; to make a new image, name its chip with --part (see 'flashfs parts')", err)
 		}
-		if err = t.createImage(*part); err == nil {
-			img, err = image.Open(t.Name, open)
-		}
+		img, err = image.Create(t.Name, *part, options)
+		t.Created = err == nil
 	}
 	if err != nil {
 		return err
@@ -66,13 +61,4 @@ func (t *Target) openImage(part *parts.Part, options model.Options) error {
 	t.Bus, t.Model = img, img.Chip
 	t.closers = append(t.closers, img.Close)
 	return nil
-}
-
-func (t *Target) createImage(part parts.Part) error {
-	img, err := image.Create(t.Name, part)
-	if err != nil {
-		return err
-	}
-	t.Created = true
-	return img.Close()
 }

@@ -19,8 +19,8 @@ import (
 	"github.com/flashfs/flashfs/protect"
 )
 
-// defaultClockHz is slow enough for every part, and for jumper wires.
-const defaultClockHz = 10 * megahertz
+// defaultClockHz holds for every way to a chip, so that they behave alike.
+const defaultClockHz = spidev.DefaultClockHz
 
 // A Mode is what a target is opened for.
 type Mode int
@@ -89,7 +89,7 @@ func (t *Target) connect(flags Flags) error {
 	case mtdBlockNode:
 		return fmt.Errorf("%s hides the flash behind a cache: use its character device, /dev/mtdN", t.Name)
 	case spidevNode:
-		t.Bus, err = spidev.Open(t.Name, clockHz)
+		t.Bus, err = spidev.Open(t.Name, spidev.Options{ClockHz: clockHz})
 	case serprogProgrammer:
 		t.Bus, err = serprog.Open(strings.TrimPrefix(t.Name, SerprogPrefix), serprog.Options{ClockHz: clockHz})
 	default:
@@ -114,7 +114,7 @@ func (t *Target) drive(part *parts.Part) error {
 }
 
 func (t *Target) connectMTD(part *parts.Part) error {
-	device, err := mtd.Open(t.Name, t.mode == ReadOnly)
+	device, err := mtd.Open(t.Name, mtd.Options{ReadOnly: t.mode == ReadOnly})
 	if err != nil {
 		return err
 	}
@@ -143,8 +143,10 @@ func (t *Target) Unlock(window layout.Range) error {
 		chip = t.Chip
 	}
 	if device, ok := t.Device.(*mtd.Device); ok && t.mode != ReadOnly {
-		if sector, locked := device.FirstLocked(window); locked {
-			return fmt.Errorf("%s is write-locked at %v: unlock it with flash_unlock", t.Name, sector)
+		if locked, err := device.WriteLocked(window); err != nil {
+			return err
+		} else if len(locked) > 0 {
+			return fmt.Errorf("%s is write-locked at %v: unlock that with flash_unlock, or leave it out with --offset and --size", t.Name, locked)
 		}
 	}
 	mode := map[Mode]protect.Mode{ReadOnly: protect.ReadOnly, ReadWrite: protect.ReadWrite, Create: protect.Overwrite}[t.mode]
