@@ -61,7 +61,7 @@ func BenchmarkMountBesideLoopback(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			onTmpfs(b)
 			w, _ := workload.ByName(name)
-			job := w.Standard(nil)
+			job := w.Standard()
 			measure := func(into *timings, dir string, daemon *exec.Cmd) {
 				var wall time.Duration
 				serving(b, daemon, dir, func() {
@@ -179,8 +179,8 @@ func BenchmarkResidentMemory(b *testing.B) {
 
 // fillWith runs the workload of that name, or else makes empty files until there is no room.
 func fillWith(b *testing.B, name, dir string) {
-	if w, known := workload.ByName(name); known {
-		_, err := w.Standard(nil).Run(b.Context(), workload.Directory(dir))
+	if w, err := workload.ByName(name); err == nil {
+		_, err := w.Standard().Run(b.Context(), workload.Directory(dir))
 		must(b, err)
 		return
 	}

@@ -81,10 +81,10 @@ func wearProgress(w io.Writer, e wear.Experiment) *report.Progress {
 	switch {
 	case e.Program != nil:
 		return &report.Progress{} // The program has the terminal to itself.
-	case e.Limit == 0:
+	case e.LimitBytes == 0:
 		return report.NewSpinner(w, "writing, up to about "+layout.FormatSize(int64(e.Endurance)*e.Part.Geometry.Size))
 	default:
-		return report.NewProgress(w, "writing", e.Limit)
+		return report.NewProgress(w, "writing", e.LimitBytes)
 	}
 }
 

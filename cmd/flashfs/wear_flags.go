@@ -137,7 +137,7 @@ func (f *wearFlags) checkOutputs() error {
 
 func (f *wearFlags) experiment(cmd *cobra.Command) (e wear.Experiment, err error) {
 	e = wear.Experiment{
-		Job: workload.Job{Seed: f.seed, Endless: true}, Fit: true, Limit: int64(f.write),
+		Job: workload.Job{Seed: f.seed, Endless: true}, ShrinkToFit: true, LimitBytes: int64(f.write),
 		RemountEvery: int64(f.remountEvery), Endurance: f.endurance, DynamicLevelingOnly: strings.EqualFold(f.leveling, "dynamic"),
 	}
 	if err := f.checkValues(cmd); err != nil {
@@ -161,7 +161,7 @@ func (f *wearFlags) experiment(cmd *cobra.Command) (e wear.Experiment, err error
 		err = f.chooseWorkload(cmd, &e)
 	}
 	if err == nil && cmd.Flags().Changed("static") {
-		if e.Job.Static, err = parseShare(f.static, e.Part.Geometry.Size); err != nil {
+		if e.Job.StaticBytes, err = parseShare(f.static, e.Part.Geometry.Size); err != nil {
 			err = usageErrorf("--static %q: %w", f.static, err)
 		}
 	}
@@ -190,18 +190,18 @@ func (f *wearFlags) checkValues(cmd *cobra.Command) error {
 }
 
 func (f *wearFlags) chooseWorkload(cmd *cobra.Command, e *wear.Experiment) (err error) {
-	w, known := workload.ByName(f.workload)
-	if names := strings.Join(workloadNames(), ", "); !known {
-		return usageErrorf("unknown workload %q; choose one of %s", f.workload, names)
+	w, err := workload.ByName(f.workload)
+	if names := strings.Join(workloadNames(), ", "); err != nil {
+		return usageErrorf("%w; choose one of %s", err, names)
 	} else if w.Fills {
 		return usageErrorf("%s only fills a volume, and is for 'flashfs benchmark'; choose one of %s", w.Name, names)
 	}
 	e.Job.Workload = w
-	if w.Static > 0 {
-		e.Job.Static = e.Part.Geometry.Size / 2
+	if w.StaticBytes > 0 {
+		e.Job.StaticBytes = e.Part.Geometry.Size / 2
 	}
 	if !f.untilFailure {
-		e.Limit = cmp.Or(e.Limit, min(defaultTurns*e.Part.Geometry.Size, defaultBytes, defaultWrites*w.WriteSize))
+		e.LimitBytes = cmp.Or(e.LimitBytes, min(defaultTurns*e.Part.Geometry.Size, defaultBytes, defaultWrites*w.WriteSize))
 	}
 	if w.Name == "tree" {
 		e.Job.Tree, err = openTree(cmd, f.tree)

@@ -16,11 +16,14 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	rewrites, _ := workload.ByName("wear")
+	rewrites, err := workload.ByName("wear")
+	if err != nil {
+		log.Fatal(err)
+	}
 	result, err := wear.Experiment{
-		Part:  part,
-		Job:   workload.Job{Workload: rewrites, Static: 256 * layout.KiB, Endless: true},
-		Limit: 16 * layout.MiB,
+		Part:       part,
+		Job:        workload.Job{Workload: rewrites, StaticBytes: 256 * layout.KiB, Endless: true},
+		LimitBytes: 16 * layout.MiB,
 	}.Run(context.Background())
 	if err != nil {
 		log.Fatal(err)

@@ -63,7 +63,7 @@ func measureCosts(b *testing.B, aged *rig) map[string]float64 {
 	costs["memory"] = heapInUse() - heapBefore
 	for _, name := range []string{"log", "config", "update", "crowded"} {
 		w, _ := workload.ByName(name)
-		job := workload.Job{Workload: w, Seed: 2, Static: r.chip.Part().Geometry.Size / 2}
+		job := workload.Job{Workload: w, Seed: 2, StaticBytes: r.chip.Part().Geometry.Size / 2}
 		costs[name] = timeOf(b, func() { _, err := job.Run(b.Context(), r.files); check(b, err) }).Seconds()
 	}
 	check(b, r.unmount())

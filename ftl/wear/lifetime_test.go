@@ -12,12 +12,12 @@ import (
 func halfCold(t testing.TB, partName, workloadName string, turns int64) Experiment {
 	t.Helper()
 	part, err := parts.ByName(partName)
-	w, known := workload.ByName(workloadName)
-	if err != nil || !known {
+	w, unknown := workload.ByName(workloadName)
+	if err != nil || unknown != nil {
 		t.Fatalf("no %s, or no %s", partName, workloadName)
 	}
 	size := part.Geometry.Size
-	return Experiment{Part: part, Job: workload.Job{Workload: w, Seed: 1, Static: size / 2, Endless: true}, Fit: true, Limit: turns * size}
+	return Experiment{Part: part, Job: workload.Job{Workload: w, Seed: 1, StaticBytes: size / 2, Endless: true}, ShrinkToFit: true, LimitBytes: turns * size}
 }
 
 func mustRun(t testing.TB, e Experiment) Result {
@@ -47,7 +47,7 @@ func TestLifetimeHoldsOnOtherPartsAndAcrossRemounts(t *testing.T) {
 			e := halfCold(t, c.part, "wear", c.turns)
 			e.RemountEvery = c.remountEvery
 			r := mustRun(t, e)
-			t.Logf("lifetime %.3f, erases %+v, traffic %+v", r.Lifetime(), r.Wear(), r.Traffic)
+			t.Logf("lifetime %.3f, erases %+v, traffic %+v", r.Lifetime(), r.Spread(), r.Traffic)
 			if r.Lifetime() < c.least {
 				t.Errorf("the lifetime is under %g", c.least)
 			}
@@ -58,8 +58,8 @@ func TestLifetimeHoldsOnOtherPartsAndAcrossRemounts(t *testing.T) {
 func TestLevellingStallsNoLogLine(t *testing.T) {
 	t.Parallel()
 	r := mustRun(t, halfCold(t, "SST26WF040B", "log", 16))
-	if r.Wear().Least < 2 || r.WorstStall > 50*time.Millisecond {
-		t.Errorf("the worst stall is %v, with erases of %+v", r.WorstStall, r.Wear())
+	if r.Spread().Least < 2 || r.WorstStall > 50*time.Millisecond {
+		t.Errorf("the worst stall is %v, with erases of %+v", r.WorstStall, r.Spread())
 	}
 }
 
@@ -69,7 +69,7 @@ func TestStaticLevellingSharesTheWearOfColdSectors(t *testing.T) {
 	static := mustRun(t, e)
 	e.DynamicLevelingOnly = true
 	dynamic := mustRun(t, e)
-	if dynamic.Wear().Least > 0 || static.Wear().Least < 24 || static.Lifetime() < 1.5*dynamic.Lifetime() {
-		t.Errorf("static: %+v; dynamic: %+v", static.Wear(), dynamic.Wear())
+	if dynamic.Spread().Least > 0 || static.Spread().Least < 24 || static.Lifetime() < 1.5*dynamic.Lifetime() {
+		t.Errorf("static: %+v; dynamic: %+v", static.Spread(), dynamic.Spread())
 	}
 }

@@ -31,7 +31,7 @@ func (m *meter) start() {
 		m.rig.chip.ResetStats()
 		m.erasesBefore = m.rig.chip.EraseCounts()
 	})
-	m.result.History = []Sample{{}}
+	m.result.History = []Spread{{}}
 }
 
 // read brings the counts up to date, and returns the chip time since it last did.
@@ -77,7 +77,7 @@ func (m *meter) sample() {
 		}
 		r.History, m.sampleStride = r.History[:maxHistory/2], m.sampleStride*2
 	}
-	r.History = append(r.History, r.Wear())
+	r.History = append(r.History, r.Spread())
 	m.nextSample = r.Stats.Erase.Commands + m.sampleStride
 }
 
@@ -86,7 +86,7 @@ func (m *meter) watchRetirement() {
 	r := &m.result
 	for _, segment := range m.rig.volume.Report().Segments {
 		if segment.State == ftl.SegmentRetired && !slices.ContainsFunc(r.Retired, func(known Retirement) bool { return known.Range == segment.Range }) {
-			r.Retired = append(r.Retired, Retirement{segment.Range, r.Written})
+			r.Retired = append(r.Retired, Retirement{segment.Range, r.WrittenBytes})
 		}
 	}
 }

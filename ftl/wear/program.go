@@ -31,10 +31,10 @@ func (t *trial) runProgram(ctx context.Context) error {
 	t.guest.ran = true
 	err := t.runProgramOnce(ctx)
 	for before := int64(0); err == nil && t.Job.Endless; err = t.runProgramOnce(ctx) {
-		if t.meter.result.Written == before {
+		if t.meter.result.WrittenBytes == before {
 			return errors.New("the program writes nothing, so it would never wear the chip out")
 		}
-		before = t.meter.result.Written
+		before = t.meter.result.WrittenBytes
 	}
 	if errors.Is(err, errWornOut) || t.rig.volume.ReadOnly() || err != nil && ctx.Err() == nil {
 		return err
@@ -61,18 +61,18 @@ func (g *guest) setRunning(running bool) {
 	g.running = running
 }
 
-func (t *trial) watchProgram(written int, refused bool) {
+func (t *trial) watchProgram(call Call) {
 	t.guest.mutex.Lock()
 	defer t.guest.mutex.Unlock()
 	if !t.guest.running {
 		return
 	}
 	t.lap()
-	if written > 0 {
+	if call.WrittenBytes > 0 {
 		t.meter.result.Writes++
-		t.wrote(written)
+		t.wrote(call.WrittenBytes)
 	}
-	if refused && t.Endurance > 0 {
+	if call.Refused && t.Endurance > 0 {
 		if t.meter.watchRetirement(); len(t.meter.result.Retired) > 0 {
 			t.stop(errWornOut)
 		}

@@ -78,7 +78,7 @@ func (r Rate) Seconds(writes, bytes int64) float64 {
 
 // Years returns how long a device takes at this rate to write so many bytes as the result's work did.
 func (r Rate) Years(result Result, bytes float64) float64 {
-	return r.Seconds(result.Writes, result.Written) * ratio(bytes, float64(result.Written)) / year.Seconds()
+	return r.Seconds(result.Writes, result.WrittenBytes) * ratio(bytes, float64(result.WrittenBytes)) / year.Seconds()
 }
 
 func (r Rate) pauseAfter(bytes int64) time.Duration {

@@ -13,9 +13,9 @@ import (
 // An Ending says why an experiment stopped.
 type Ending string
 
-// The endings.
+// The endings. More may be added.
 const (
-	Finished    Ending = "finished"
+	Finished    Ending = "finished"    // the work ended, or reached its limit
 	Interrupted Ending = "interrupted" // its context ended
 	WornOut     Ending = "worn out"    // the chip could no longer take the work
 )
@@ -28,56 +28,56 @@ type Result struct {
 	// Divisor is by how much the workload's files were shrunk to fit the volume.
 	Divisor int
 
-	Written    int64 // bytes, by the user
-	Writes     int64 // a workload's synced writes, or a program's calls of write
-	Stats      model.Stats
-	WorstStall time.Duration // the chip time of the slowest call
-	Erases     []uint32      // by sector
-	History    []Sample      // oldest first; the last is the end
-	Traffic    ftl.Traffic
-	Retired    []Retirement // in order
+	WrittenBytes int64 // by the user
+	Writes       int64 // a workload's synced writes, or a program's calls of write
+	Stats        model.Stats
+	WorstStall   time.Duration // the chip time of the slowest call
+	Erases       []uint32      // by sector
+	History      []Spread      // oldest first; the last is the end
+	Traffic      ftl.Traffic   // what the volume says that it programmed, by purpose
+	Retired      []Retirement  // in order
 
-	// Verified is the number of files that were right after a power cycle.
-	Verified int
+	// VerifiedFiles is the number of files that were right after a power cycle.
+	VerifiedFiles int
 	// MountTime is the chip time from that power cycle until the experiment's FirstFile had been read.
 	MountTime time.Duration
 }
 
-// A Sample is the spread of the sectors' erases at one moment.
-type Sample struct {
-	Written     int64
-	Least, Most uint32
-	Mean        float64
+// A Spread sums up the sectors' erases at one moment.
+type Spread struct {
+	WrittenBytes int64
+	Least, Most  uint32
+	Mean         float64
 }
 
 // A Retirement is a segment that the volume gave up, and how much had been written by then.
 type Retirement struct {
-	Range   layout.Range
-	Written int64
+	Range        layout.Range
+	WrittenBytes int64
 }
 
-// Wear sums up the erases.
-func (r Result) Wear() Sample {
+// Spread sums up the erases at the end.
+func (r Result) Spread() Spread {
 	if len(r.Erases) == 0 {
-		return Sample{Written: r.Written}
+		return Spread{WrittenBytes: r.WrittenBytes}
 	}
 	var sum float64
 	for _, count := range r.Erases {
 		sum += float64(count)
 	}
-	return Sample{r.Written, slices.Min(r.Erases), slices.Max(r.Erases), sum / float64(len(r.Erases))}
+	return Spread{r.WrittenBytes, slices.Min(r.Erases), slices.Max(r.Erases), sum / float64(len(r.Erases))}
 }
 
 // Amplification is the bytes programmed for each byte written, or 0 if none was.
 func (r Result) Amplification() float64 {
-	return ratio(float64(r.Stats.Program.Bytes), float64(r.Written))
+	return ratio(float64(r.Stats.Program.Bytes), float64(r.WrittenBytes))
 }
 
 // Lifetime is the share of the chip's life that reaches the user: the bytes written, over the most
 // worn sector's erases times the chip's size. At 1, every erase of every sector carried new data;
 // compression can take it higher. It is 0 if nothing was erased.
 func (r Result) Lifetime() float64 {
-	return ratio(float64(r.Written), float64(r.Wear().Most)*float64(r.Part.Geometry.Size))
+	return ratio(float64(r.WrittenBytes), float64(r.Spread().Most)*float64(r.Part.Geometry.Size))
 }
 
 // ProjectedLife is how many bytes can be written in this way until the most worn sector has been

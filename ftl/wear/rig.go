@@ -15,24 +15,13 @@ import (
 	"github.com/flashfs/flashfs/protect"
 )
 
-// A Mounter puts a volume on a directory. Unless watch is nil, it calls that before and after each
-// request, one at a time, with the bytes that it wrote and whether it was refused for want of room.
-type Mounter func(v *volume.Volume, guard *protect.Guard, watch func(written int, refused bool)) (Mount, error)
-
-// A Mount is a volume on a directory.
-type Mount struct {
-	Dir     string
-	Files   workload.FileSystem // makes a workload's calls in Dir
-	Unmount func() error
-}
-
 // A rig is a modelled chip with all that lies between it and a workload: the driver, the guard of
 // its locks, the volume, and perhaps a mount.
 type rig struct {
 	chip    *model.Chip
 	options volume.Options
 	mounter Mounter
-	watch   func(written int, refused bool)
+	watch   func(Call)
 
 	volume  *volume.Volume // stays after it is closed, for its report
 	files   workload.FileSystem
@@ -96,7 +85,7 @@ func (r *rig) mount(mode protect.Mode) (err error) {
 	if err := v.Exclusive(func() error { return guard.Attach(v.Protection()) }); err != nil || r.mounter == nil {
 		return err
 	}
-	mount, err := r.mounter(v, guard, r.watch)
+	mount, err := r.mounter(MountRequest{Volume: v, Guard: guard, Watch: r.watch})
 	if err != nil {
 		return err
 	}

@@ -64,12 +64,12 @@ func (t *trial) prepare(ctx context.Context) error {
 		return err
 	}
 	noRoom := fmt.Errorf("%s of static data %w: a volume on the %s holds %s, and the work needs some of that",
-		layout.FormatSize(t.Job.Static), ErrNoRoom, t.Part.Name, layout.FormatSize(free))
-	if t.Job.Static >= free {
+		layout.FormatSize(t.Job.StaticBytes), ErrNoRoom, t.Part.Name, layout.FormatSize(free))
+	if t.Job.StaticBytes >= free {
 		return noRoom
 	}
-	if t.Fit {
-		t.Job.Room = free - t.Job.Static
+	if t.ShrinkToFit {
+		t.Job.RoomBytes = free - t.Job.StaticBytes
 	}
 	if err := t.rig.mount(protect.ReadWrite); err != nil {
 		return err
@@ -115,7 +115,7 @@ func (t *trial) work(ctx context.Context) error {
 	case ctx.Err() != nil && errors.Is(err, context.Cause(ctx)):
 		r.Ending = Interrupted
 	case workload.IsFull(err):
-		return fmt.Errorf("the %s workload %w on the %s beside %s of static data", t.Job.Workload.Name, ErrNoRoom, t.Part.Name, layout.FormatSize(t.Job.Static))
+		return fmt.Errorf("the %s workload %w on the %s beside %s of static data", t.Job.Workload.Name, ErrNoRoom, t.Part.Name, layout.FormatSize(t.Job.StaticBytes))
 	default:
 		return err
 	}
@@ -128,9 +128,9 @@ func (t *trial) work(ctx context.Context) error {
 func (t *trial) runWorkload(ctx context.Context) error {
 	total, err := t.Job.Run(ctx, tap{t})
 	r := &t.meter.result
-	r.Written = total.Bytes // without what was never synced
+	r.WrittenBytes = total.Bytes // without what was never synced
 	for i := range r.Retired {
-		r.Retired[i].Written = min(r.Retired[i].Written, r.Written)
+		r.Retired[i].WrittenBytes = min(r.Retired[i].WrittenBytes, r.WrittenBytes)
 	}
 	return err
 }
@@ -168,12 +168,12 @@ func (t *trial) wrote(bytes int) {
 		return
 	}
 	r := &t.meter.result
-	r.Written += int64(bytes)
-	if t.Progress != nil && r.Written-t.reported >= progressStep {
-		t.Progress(r.Written - t.reported)
-		t.reported = r.Written
+	r.WrittenBytes += int64(bytes)
+	if t.Progress != nil && r.WrittenBytes-t.reported >= progressStep {
+		t.Progress(r.WrittenBytes - t.reported)
+		t.reported = r.WrittenBytes
 	}
-	if t.Limit > 0 && r.Written >= t.Limit {
+	if t.LimitBytes > 0 && r.WrittenBytes >= t.LimitBytes {
 		t.stop(errEnough)
 	}
 }
@@ -186,7 +186,7 @@ func (t *trial) synced() (remountDue bool) {
 	}
 	r := &t.meter.result
 	r.Writes++
-	t.pause, t.paced = t.Rate.pauseAfter(r.Written-t.paced), r.Written
+	t.pause, t.paced = t.Rate.pauseAfter(r.WrittenBytes-t.paced), r.WrittenBytes
 	return t.RemountEvery > 0 && r.Writes%t.RemountEvery == 0
 }
 
@@ -218,9 +218,9 @@ func (t *trial) verify() error {
 	}
 	t.rig.onChip(func() { r.MountTime = t.rig.chip.Stats().ChipTime() })
 	if t.guest.ran {
-		r.Verified, err = t.guest.verify(t.rig.volume)
+		r.VerifiedFiles, err = t.guest.verify(t.rig.volume)
 	} else {
-		r.Verified, err = t.ledger.verify(t.rig.view)
+		r.VerifiedFiles, err = t.ledger.verify(t.rig.view)
 	}
 	return cmp.Or(err, t.rig.unmount())
 }

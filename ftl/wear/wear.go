@@ -6,6 +6,7 @@
 // and verifies every file.
 //
 // Under a workload the volume's clock follows the chip's, so the figures are the same on every machine.
+// Experiments share nothing, and any number may run at once.
 package wear
 
 import (
@@ -24,7 +25,8 @@ var (
 	ErrMismatch = errors.New("the volume differs from what was written")
 )
 
-// An Experiment is work to be done on a new chip.
+// An Experiment is work to be done on a new chip. It needs a Part, and a Job with a workload or else
+// a Program; the rest may be left out.
 type Experiment struct {
 	Part parts.Part
 	Job  workload.Job
@@ -34,10 +36,10 @@ type Experiment struct {
 	// Mounter, if set, takes the work through the kernel.
 	Mounter Mounter
 
-	// Limit, if set, ends the work once it has written this many bytes.
-	Limit int64
-	// Fit shrinks the workload's files where the volume is too small for them.
-	Fit bool
+	// LimitBytes, if set, ends the work once it has written this many bytes.
+	LimitBytes int64
+	// ShrinkToFit shrinks the workload's files where the volume is too small for them.
+	ShrinkToFit bool
 	// Rate, if set, paces the workload on the volume's clock. With pauses, timed commits cost wear too.
 	Rate Rate
 	// RemountEvery, if set, unmounts and cycles the power after this many of the workload's syncs.
@@ -55,11 +57,8 @@ type Experiment struct {
 
 // Run does the experiment. If ctx ends, it verifies and returns what was done so far.
 func (e Experiment) Run(ctx context.Context) (Result, error) {
-	switch {
-	case e.Program != nil && e.Mounter == nil:
-		return Result{}, errors.New("a program needs a Mounter")
-	case e.Program == nil && e.Job.Workload.Name == "":
-		return Result{}, errors.New("an experiment needs a workload or a program")
+	if err := e.check(); err != nil {
+		return Result{}, err
 	}
 	t := newTrial(e)
 	defer func() { _ = t.rig.unmount() }() // Something is still open only after a failure.
@@ -73,6 +72,21 @@ func (e Experiment) Run(ctx context.Context) (Result, error) {
 		return Result{}, err
 	}
 	return t.meter.result, t.rig.complaints()
+}
+
+func (e Experiment) check() error {
+	switch {
+	case e.Part.Geometry.Size == 0:
+		return errors.New("an experiment needs a part; take one from parts.ByName")
+	case e.Program != nil && e.Mounter == nil:
+		return errors.New("a program needs a Mounter")
+	case e.Program == nil && e.Job.Workload.Name == "":
+		return errors.New("an experiment needs a workload or a program")
+	case min(e.Job.StaticBytes, e.LimitBytes, e.RemountEvery, int64(e.Endurance)) < 0 || e.Rate.PerSecond < 0:
+		return errors.New("an experiment's sizes, counts and rate cannot be negative")
+	default:
+		return nil
+	}
 }
 
 // RatedEndurance returns the erases that a sector stands: as the experiment says, or else as the

@@ -8,7 +8,9 @@ import (
 	"testing"
 	"testing/fstest"
 
+	"github.com/flashfs/flashfs/ftl/wear/workload"
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/media/model"
 )
 
@@ -34,24 +36,24 @@ func TestCountsAgreeWithEachOther(t *testing.T) {
 	for name, pair := range map[string][2]int64{
 		"erased":     {erased, r.Stats.Erase.Bytes},
 		"programmed": {traffic, r.Stats.Program.Bytes},
-		"written":    {r.Written, e.Limit},
-		"writes":     {r.Writes, e.Limit / (8 * layout.KiB)},
-		"progress":   {progress, e.Limit},
+		"written":    {r.WrittenBytes, e.LimitBytes},
+		"writes":     {r.Writes, e.LimitBytes / (8 * layout.KiB)},
+		"progress":   {progress, e.LimitBytes},
 	} {
 		if pair[0] != pair[1] {
 			t.Errorf("%s: %d, want %d", name, pair[0], pair[1])
 		}
 	}
-	if last := r.History[len(r.History)-1]; last != r.Wear() || len(r.History) > maxHistory || len(r.History) < maxHistory/4 {
-		t.Errorf("%d samples end in %+v, and the run in %+v", len(r.History), last, r.Wear())
+	if last := r.History[len(r.History)-1]; last != r.Spread() || len(r.History) > maxHistory || len(r.History) < maxHistory/4 {
+		t.Errorf("%d samples end in %+v, and the run in %+v", len(r.History), last, r.Spread())
 	}
 }
 
 func TestFiguresFollowTheirDefinitions(t *testing.T) {
-	r := Result{Written: 3000, Writes: 30, Erases: []uint32{1, 4, 1}, Stats: model.Stats{Program: model.Tally{Bytes: 4500}}}
+	r := Result{WrittenBytes: 3000, Writes: 30, Erases: []uint32{1, 4, 1}, Stats: model.Stats{Program: model.Tally{Bytes: 4500}}}
 	r.Part.Geometry.Size = 1000
-	if r.Wear() != (Sample{3000, 1, 4, 2}) || r.Amplification() != 1.5 || r.Lifetime() != 0.75 || r.ProjectedLife(100) != 75000 {
-		t.Errorf("%+v, %g, %g, %g", r.Wear(), r.Amplification(), r.Lifetime(), r.ProjectedLife(100))
+	if r.Spread() != (Spread{3000, 1, 4, 2}) || r.Amplification() != 1.5 || r.Lifetime() != 0.75 || r.ProjectedLife(100) != 75000 {
+		t.Errorf("%+v, %g, %g, %g", r.Spread(), r.Amplification(), r.Lifetime(), r.ProjectedLife(100))
 	}
 	for _, rate := range []Rate{{PerSecond: 2}, {PerSecond: 200, InBytes: true}} {
 		if years := rate.Years(r, 200*31_557_600); math.Abs(years-1) > 1e-9 {
@@ -64,8 +66,8 @@ func TestEveryWorkloadFitsTheSmallestPart(t *testing.T) {
 	for _, name := range []string{"bulk", "log", "config", "update", "crowded", "wear"} {
 		e := halfCold(t, "SST25WF512", name, 2)
 		e.RemountEvery = 50
-		if r := mustRun(t, e); r.Ending != Finished || r.Verified == 0 || r.Written < e.Limit {
-			t.Errorf("%s: %s after %d bytes, with %d files", name, r.Ending, r.Written, r.Verified)
+		if r := mustRun(t, e); r.Ending != Finished || r.VerifiedFiles == 0 || r.WrittenBytes < e.LimitBytes {
+			t.Errorf("%s: %s after %d bytes, with %d files", name, r.Ending, r.WrittenBytes, r.VerifiedFiles)
 		}
 	}
 }
@@ -87,8 +89,8 @@ func TestWornOutChipKeepsEverySyncedFile(t *testing.T) {
 			e := halfCold(t, "SST26WF040B", name, 0)
 			e.Endurance, e.Job.Seed = 8, seed
 			r, err := e.Run(t.Context())
-			if err != nil || r.Ending != WornOut || r.Retired[0].Written == 0 || r.Verified < 4 {
-				t.Errorf("%s, seed %d: %v; %s with %d files and %+v retired", name, seed, err, r.Ending, r.Verified, r.Retired)
+			if err != nil || r.Ending != WornOut || r.Retired[0].WrittenBytes == 0 || r.VerifiedFiles < 4 {
+				t.Errorf("%s, seed %d: %v; %s with %d files and %+v retired", name, seed, err, r.Ending, r.VerifiedFiles, r.Retired)
 			}
 		}
 	}
@@ -98,17 +100,17 @@ func TestInterruptedRunIsVerifiedAndReported(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	e := halfCold(t, "SST26WF040B", "log", 0)
 	e.Progress = func(int64) { cancel() }
-	if r, err := e.Run(ctx); err != nil || r.Ending != Interrupted || r.Written != progressStep || r.Verified != 6 {
-		t.Errorf("during the work: %v; %s after %d bytes, with %d files", err, r.Ending, r.Written, r.Verified)
+	if r, err := e.Run(ctx); err != nil || r.Ending != Interrupted || r.WrittenBytes != progressStep || r.VerifiedFiles != 6 {
+		t.Errorf("during the work: %v; %s after %d bytes, with %d files", err, r.Ending, r.WrittenBytes, r.VerifiedFiles)
 	}
-	if r, err := e.Run(ctx); err != nil || r.Ending != Interrupted || r.Written != 0 {
-		t.Errorf("during the setup: %v; %s after %d bytes", err, r.Ending, r.Written)
+	if r, err := e.Run(ctx); err != nil || r.Ending != Interrupted || r.WrittenBytes != 0 {
+		t.Errorf("during the setup: %v; %s after %d bytes", err, r.Ending, r.WrittenBytes)
 	}
 }
 
 func TestWhatDoesNotFitIsRefused(t *testing.T) {
 	static, unfitted := halfCold(t, "SST26WF040B", "log", 1), halfCold(t, "SST26WF040B", "bulk", 1)
-	static.Job.Static, unfitted.Fit = 500*layout.KiB, false
+	static.Job.StaticBytes, unfitted.ShrinkToFit = 500*layout.KiB, false
 	for _, e := range []Experiment{static, unfitted} {
 		if _, err := e.Run(t.Context()); !errors.Is(err, ErrNoRoom) {
 			t.Errorf("%s: %v", e.Job.Workload.Name, err)
@@ -187,4 +189,19 @@ func FuzzParseRate(f *testing.F) {
 			t.Errorf("%+v", rate)
 		}
 	})
+}
+
+func TestAnExperimentThatMakesNoSenseIsRefused(t *testing.T) {
+	part, _ := parts.ByName("SST26WF040B")
+	bulk, _ := workload.ByName("bulk")
+	for name, e := range map[string]Experiment{
+		"no part":            {Job: bulk.Standard()},
+		"no work":            {Part: part},
+		"a made-up workload": {Part: part, Job: workload.Job{Workload: workload.Workload{Name: "mine"}}},
+		"negative endurance": {Part: part, Job: bulk.Standard(), ShrinkToFit: true, Endurance: -100},
+	} {
+		if _, err := e.Run(t.Context()); err == nil {
+			t.Errorf("%s: it ran", name)
+		}
+	}
 }

@@ -14,8 +14,19 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	bulk, _ := workload.ByName("bulk")
-	total, err := bulk.Standard(nil).Run(context.Background(), workload.Directory(dir))
-	fmt.Printf("%+v %v %v\n", total, err, os.RemoveAll(dir))
-	// Output: {Bytes:16777216 Syncs:16} <nil> <nil>
+	defer func() { _ = os.RemoveAll(dir) }()
+
+	bulk, err := workload.ByName("bulk")
+	if err != nil {
+		log.Print(err)
+		return
+	}
+	ctx, job, files := context.Background(), bulk.Standard(), workload.Directory(dir)
+	if err := job.Setup(ctx, files); err != nil {
+		log.Print(err)
+		return
+	}
+	total, err := job.Run(ctx, files)
+	fmt.Println(total.Bytes, "bytes in", total.Syncs, "syncs:", err)
+	// Output: 16777216 bytes in 16 syncs: <nil>
 }

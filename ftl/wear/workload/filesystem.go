@@ -14,7 +14,8 @@ const (
 	directoryMode = 0o755
 )
 
-// A FileSystem is what a workload writes to. Names are those of [io/fs].
+// A FileSystem is what a workload writes to. Names are those of [io/fs]. Its methods do what
+// those of package os do, and no more will be added.
 type FileSystem interface {
 	// OpenFile opens a file for writing, and creates it if it is missing. With an error it returns nil.
 	OpenFile(name string) (File, error)
@@ -23,7 +24,7 @@ type FileSystem interface {
 	Rename(from, to string) error
 }
 
-// A File is open for writing.
+// A File is open for writing. Once Sync has returned, what was written must survive a power cut.
 type File interface {
 	io.WriterAt
 	io.Closer

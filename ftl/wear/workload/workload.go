@@ -4,6 +4,8 @@
 //
 // The published figures of other file systems rest on these very operations and random streams.
 // Add a workload rather than change one.
+//
+// A job runs on the goroutine that calls it, and any number may run at once in different directories.
 package workload
 
 import (
@@ -19,12 +21,12 @@ import (
 
 const kib, mib = layout.KiB, layout.MiB
 
-// A Workload is a pattern of writes.
+// A Workload is a pattern of writes. Only [All] and [ByName] give one that can be run.
 type Workload struct {
 	Name    string
-	Summary string
-	// Static is how much cold data lies beside it in the benchmark.
-	Static int64
+	Summary string // one line, for a list of choices
+	// StaticBytes is how much cold data lies beside it in the benchmark.
+	StaticBytes int64
 	// WriteSize is about how many bytes it writes between two syncs.
 	WriteSize int64
 	// Fills is true if it ends when the volume is full, and so cannot be repeated.
@@ -46,23 +48,23 @@ func All() []Workload {
 			Summary: "copies of a source tree, each replacing the one before",
 		},
 		{
-			Name: "log", WriteSize: 64, Static: 2 * mib, footprint: 384 * kib, run: logging,
+			Name: "log", WriteSize: 64, StaticBytes: 2 * mib, footprint: 384 * kib, run: logging,
 			Summary: "synced lines of 64 bytes, in files of 1,000 lines, keeping four",
 		},
 		{
-			Name: "config", WriteSize: 430, Static: 2 * mib, run: config,
+			Name: "config", WriteSize: 430, StaticBytes: 2 * mib, run: config,
 			Summary: "16 small JSON files, replaced by write, sync and rename",
 		},
 		{
-			Name: "update", WriteSize: 256, Static: 2*mib + 256*kib, run: update,
+			Name: "update", WriteSize: 256, StaticBytes: 2*mib + 256*kib, run: update,
 			Summary: "synced overwrites of 256 bytes, inside four of the static files",
 		},
 		{
-			Name: "crowded", WriteSize: 4 * kib, Static: 3 * mib, run: crowded,
+			Name: "crowded", WriteSize: 4 * kib, StaticBytes: 3 * mib, run: crowded,
 			Summary: "synced overwrites of 4 KiB, anywhere in the static files",
 		},
 		{
-			Name: "wear", WriteSize: 8 * kib, Static: 256 * kib, footprint: 40 * kib, run: wear,
+			Name: "wear", WriteSize: 8 * kib, StaticBytes: 256 * kib, footprint: 40 * kib, run: wear,
 			Summary: "four incompressible files of 8 KiB, replaced by write, sync and rename",
 		},
 		{
@@ -77,13 +79,13 @@ func All() []Workload {
 }
 
 // ByName returns the workload of that name, in any letter case.
-func ByName(name string) (Workload, bool) {
+func ByName(name string) (Workload, error) {
 	for _, w := range All() {
 		if strings.EqualFold(w.Name, name) {
-			return w, true
+			return w, nil
 		}
 	}
-	return Workload{}, false
+	return Workload{}, fmt.Errorf("unknown workload %q", name)
 }
 
 func numbered(prefix string, n int) string { return prefix + strconv.Itoa(n) }
@@ -176,7 +178,7 @@ func update(p *player) { overwrite(p, min(4, p.job.staticFiles()), 8000, 256) }
 func crowded(p *player) { overwrite(p, p.job.staticFiles(), 2000, 4*kib) }
 
 func overwrite(p *player, files, times, size int) {
-	pieces := int(min(p.job.Static, staticFileSize)) / size
+	pieces := int(min(p.job.StaticBytes, staticFileSize)) / size
 	if pieces == 0 {
 		p.fail(fmt.Errorf("the %s workload overwrites static data, and needs at least %s of it", p.job.Workload.Name, layout.FormatSize(int64(size))))
 	}

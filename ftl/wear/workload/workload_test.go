@@ -53,7 +53,8 @@ func TestOperationsAreThoseThatThePeersRan(t *testing.T) {
 		if w.Fills {
 			r.syncsLeft = 300
 		}
-		job := w.Standard(tree)
+		job := w.Standard()
+		job.Tree = tree
 		setupErr := job.Setup(t.Context(), r)
 		_, err := job.Run(t.Context(), r)
 		if err := errors.Join(setupErr, err); err != nil || r.sum.Sum32() != sums[w.Name] {
@@ -66,7 +67,7 @@ func TestEndlessJobWithNothingToWriteFails(t *testing.T) {
 	for _, job := range []struct {
 		name string
 		Job
-	}{{"tree", Job{}}, {"tree", Job{Tree: fstest.MapFS{"empty": {}}}}, {"update", Job{}}, {"crowded", Job{Static: 1000}}} {
+	}{{"tree", Job{}}, {"tree", Job{Tree: fstest.MapFS{"empty": {}}}}, {"update", Job{}}, {"crowded", Job{StaticBytes: 1000}}} {
 		job.Workload, _ = ByName(job.name)
 		job.Endless = true
 		if _, err := job.Run(t.Context(), &recorder{crc32.NewIEEE(), -1}); err == nil {

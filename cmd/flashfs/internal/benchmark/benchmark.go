@@ -60,7 +60,7 @@ func Rows() []Row {
 		{Name: "lifetime", Workload: "wear", Decimals: 2, MoreIsBest: true, Peers: peers{0.20, 0.24, 0.49, 0, 0.25}, Target: 0.85,
 			figure: wear.Result.Lifetime},
 		{Name: "fill", Unit: "%", Workload: "fill", Decimals: 1, MoreIsBest: true, Peers: peers{99.5, 99.5, 93.8, 67.3, 90.1}, Target: 95,
-			figure: func(r wear.Result) float64 { return 100 * float64(r.Written) / float64(r.Part.Geometry.Size) }},
+			figure: func(r wear.Result) float64 { return 100 * float64(r.WrittenBytes) / float64(r.Part.Geometry.Size) }},
 		{Name: "small", Unit: "files", Workload: "small", MoreIsBest: true, Peers: peers{5700, 8536, 15177, 3904, 15623}, Target: 20000,
 			figure: func(r wear.Result) float64 { return float64(r.Writes) }},
 	}
@@ -102,12 +102,12 @@ type Options struct {
 
 // Measure runs one workload by the standard procedure.
 func Measure(ctx context.Context, name string, o Options) (wear.Result, error) {
-	w, known := workload.ByName(name)
-	if !known {
-		return wear.Result{}, fmt.Errorf("there is no workload %q", name)
+	w, err := workload.ByName(name)
+	if err != nil {
+		return wear.Result{}, err
 	}
-	e := wear.Experiment{Job: w.Standard(o.Tree), Mounter: o.Mounter, Progress: o.Progress}
-	e.Job.Seed = o.Seed
+	e := wear.Experiment{Job: w.Standard(), Mounter: o.Mounter, Progress: o.Progress}
+	e.Job.Seed, e.Job.Tree = o.Seed, o.Tree
 	partName := standardPart
 	switch w.Name {
 	case "wear":
@@ -115,7 +115,6 @@ func Measure(ctx context.Context, name string, o Options) (wear.Result, error) {
 	case "tree":
 		e.FirstFile = "tree/" + FirstFile
 	}
-	var err error
 	if e.Part, err = parts.ByName(partName); err != nil {
 		return wear.Result{}, err
 	}

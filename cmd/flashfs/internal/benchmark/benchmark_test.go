@@ -23,7 +23,7 @@ func TestEveryTargetIsMet(t *testing.T) {
 				t.Fatal(err)
 			}
 			t.Logf("wrote %d bytes in %d syncs, worst stall %v, erases %+v\nread    %+v\nprogram %+v\nerase   %+v\ntraffic %+v",
-				r.Written, r.Writes, r.WorstStall, r.Wear(), r.Stats.Read, r.Stats.Program, r.Stats.Erase, r.Traffic)
+				r.WrittenBytes, r.Writes, r.WorstStall, r.Spread(), r.Stats.Read, r.Stats.Program, r.Stats.Erase, r.Traffic)
 			for _, row := range Rows() {
 				if row.Workload != w.Name {
 					continue

@@ -37,8 +37,8 @@ type Traffic struct {
 func costOf(r wear.Result) Cost {
 	tally := func(t model.Tally) Tally { return Tally{t.Commands, t.Bytes, t.Time.Seconds()} }
 	return Cost{
-		Written: r.Written, Writes: r.Writes, ChipSeconds: r.Stats.ChipTime().Seconds(), WorstStall: r.WorstStall.Seconds(),
+		Written: r.WrittenBytes, Writes: r.Writes, ChipSeconds: r.Stats.ChipTime().Seconds(), WorstStall: r.WorstStall.Seconds(),
 		Read: tally(r.Stats.Read), Program: tally(r.Stats.Program), Erase: tally(r.Stats.Erase),
-		Purposes: Traffic(r.Traffic), Verified: r.Verified,
+		Purposes: Traffic(r.Traffic), Verified: r.VerifiedFiles,
 	}
 }

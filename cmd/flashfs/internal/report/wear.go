@@ -70,12 +70,12 @@ type Retirement struct {
 // NewWear describes what e did. The command is that of its program, and rate its rate as it was typed.
 func NewWear(e wear.Experiment, r wear.Result, command []string, rate string) *Wear {
 	life := func(bytes float64) Life { return Life{bytes, e.Rate.Years(r, bytes)} }
-	spread := func(s wear.Sample) Spread { return Spread{s.Written, s.Least, s.Mean, s.Most} }
+	spread := func(s wear.Spread) Spread { return Spread{s.WrittenBytes, s.Least, s.Mean, s.Most} }
 	w := &Wear{
 		Part: r.Part.Name, Size: r.Part.Geometry.Size, SectorSize: r.Part.Geometry.SectorSize(), geometry: r.Part.Geometry,
-		Workload: e.Job.Workload.Name, Command: command, Mounted: e.Mounter != nil, Static: e.Job.Static,
+		Workload: e.Job.Workload.Name, Command: command, Mounted: e.Mounter != nil, Static: e.Job.StaticBytes,
 		Leveling: "static", Remounts: e.RemountEvery, Seed: e.Job.Seed, Ending: r.Ending, Cost: costOf(r),
-		Erases: spread(r.Wear()), Amplification: r.Amplification(), Lifetime: r.Lifetime(), Endurance: e.RatedEndurance(), Rate: rate,
+		Erases: spread(r.Spread()), Amplification: r.Amplification(), Lifetime: r.Lifetime(), Endurance: e.RatedEndurance(), Rate: rate,
 		Retired: []Retirement{}, Sectors: r.Erases, Notes: wearNotes(e, r),
 	}
 	if e.DynamicLevelingOnly {
@@ -85,10 +85,10 @@ func NewWear(e wear.Experiment, r wear.Result, command []string, rate string) *W
 		w.Projected = new(life(r.ProjectedLife(w.Endurance)))
 	}
 	if r.Ending == wear.WornOut {
-		w.EndOfLife = new(life(float64(r.Written)))
+		w.EndOfLife = new(life(float64(r.WrittenBytes)))
 	}
 	for _, retired := range r.Retired {
-		w.Retired = append(w.Retired, Retirement{retired.Range.Start, retired.Range.Size(), life(float64(retired.Written))})
+		w.Retired = append(w.Retired, Retirement{retired.Range.Start, retired.Range.Size(), life(float64(retired.WrittenBytes))})
 	}
 	for _, sample := range r.History {
 		w.History = append(w.History, spread(sample))
@@ -104,13 +104,13 @@ func wearNotes(e wear.Experiment, r wear.Result) []string {
 	if r.Divisor > 1 {
 		notes = append(notes, fmt.Sprintf("To fit the volume, the workload's files have 1/%d of their usual size.", r.Divisor))
 	}
-	switch most := r.Wear().Most; {
+	switch most := r.Spread().Most; {
 	case most == 0:
 		notes = append(notes, "No sector was erased, so no life can be projected: write several times the chip's size.")
 	case most < settledErases && r.Ending != wear.WornOut:
 		notes = append(notes, fmt.Sprintf("With under %d erases of any sector the projection is rough: write more for a better one.", settledErases))
 	}
-	if allowed := e.Rate.Seconds(r.Writes, r.Written); allowed > 0 && allowed < r.Stats.ChipTime().Seconds() {
+	if allowed := e.Rate.Seconds(r.Writes, r.WrittenBytes); allowed > 0 && allowed < r.Stats.ChipTime().Seconds() {
 		notes = append(notes, fmt.Sprintf("The chip cannot keep up with that rate: it needs %s times as long.", rounded(r.Stats.ChipTime().Seconds()/allowed)))
 	}
 	return notes

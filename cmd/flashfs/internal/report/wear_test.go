@@ -19,7 +19,7 @@ func rampedWear(t *testing.T, partName string) *Wear {
 		t.Fatal(err)
 	}
 	size, sector := part.Geometry.Size, part.Geometry.SectorSize()
-	r := wear.Result{Part: part, Written: size, Retired: []wear.Retirement{{Range: layout.Span(size-sector, sector)}}}
+	r := wear.Result{Part: part, WrittenBytes: size, Retired: []wear.Retirement{{Range: layout.Span(size-sector, sector)}}}
 	for i := range size / sector {
 		r.Erases = append(r.Erases, uint32(i))
 	}

@@ -11,9 +11,7 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/fusefs"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/relay"
-	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/ftl/wear"
-	"github.com/flashfs/flashfs/protect"
 )
 
 // A Mount is a temporary directory on which this process serves the volumes of experiments,
@@ -58,8 +56,12 @@ func (s *Mount) startChild() error {
 }
 
 // Attach is a [wear.Mounter].
-func (s *Mount) Attach(v *volume.Volume, guard *protect.Guard, watch func(int, bool)) (wear.Mount, error) {
-	server, err := fusefs.MountVolume(v, guard, s.dir, fusefs.Options{Source: "model", Watch: watch})
+func (s *Mount) Attach(r wear.MountRequest) (wear.Mount, error) {
+	options := fusefs.Options{Source: "model"}
+	if r.Watch != nil {
+		options.Watch = func(written int, refused bool) { r.Watch(wear.Call{WrittenBytes: written, Refused: refused}) }
+	}
+	server, err := fusefs.MountVolume(r.Volume, r.Guard, s.dir, options)
 	if err != nil {
 		return wear.Mount{}, err
 	}
