@@ -140,7 +140,7 @@ func (l *Log) unreadable(o *object) ([]layout.Range, error) {
 	var damaged []layout.Range
 	readable := map[*extent]bool{}
 	from := int64(0)
-	for p := range o.piecesIn(0, MaxSize) {
+	for p := range o.pieces.all() {
 		ok, known := readable[p.extent]
 		if !known {
 			var err error

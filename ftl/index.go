@@ -146,7 +146,7 @@ func (x *index) moveFact(o *object, home **segment, oldBound int, to *segment, n
 // overlay makes a new extent visible wherever no higher version hides it.
 func (x *index) overlay(e *extent) {
 	o, from := e.object, e.Offset
-	for _, p := range slices.Collect(o.piecesIn(e.Offset, e.End())) {
+	for _, p := range slices.Collect(o.pieces.in(e.Offset, e.End())) {
 		x.piecesVisited++
 		if p.extent.Version > e.Version {
 			addPiece(piece{from, p.start, e})
@@ -171,7 +171,7 @@ func (x *index) overlay(e *extent) {
 // clip hides what lies beyond the object's size.
 func (x *index) clip(o *object) {
 	for {
-		_, last, found := o.pieces.Max()
+		last, found := o.pieces.last()
 		if !found || last.end <= o.stat.Size {
 			return
 		}
@@ -181,7 +181,7 @@ func (x *index) clip(o *object) {
 
 func addPiece(p piece) {
 	if p.start < p.end {
-		p.extent.object.pieces.Set(p.start, p)
+		p.extent.object.pieces.add(p)
 		p.extent.liveBytes += p.end - p.start
 		p.extent.pieceCount++
 		p.extent.object.weight += weightOf(p.end-p.start, p.extent.Version)
@@ -191,7 +191,7 @@ func addPiece(p piece) {
 // hide takes a range out of a piece.
 func (x *index) hide(p piece, start, end int64) {
 	e := p.extent
-	e.object.pieces.Delete(p.start)
+	e.object.pieces.remove(p)
 	e.liveBytes -= p.end - p.start
 	e.pieceCount--
 	e.object.weight -= weightOf(p.end-p.start, e.Version)

@@ -223,12 +223,12 @@ func (l *Log) replaySegment(c *contents) error {
 // settleObjects cuts each object to its size, and puts in doubt those that damage has touched.
 func (l *Log) settleObjects(doubted []ID) {
 	for id, o := range l.objects {
-		if _, last, hasData := o.pieces.Max(); o.exists() && o.statHome == nil && hasData {
+		if last, hasData := o.pieces.last(); o.exists() && o.statHome == nil && hasData {
 			o.stat.Size, doubted = last.end, append(doubted, id)
 		}
 		// New extents must outrank the old ones even if the latest stat is gone.
 		stat := o.stat
-		for p := range o.piecesIn(0, MaxSize) {
+		for p := range o.pieces.all() {
 			stat.Version = max(stat.Version, p.extent.Version)
 		}
 		l.restat(o, stat)

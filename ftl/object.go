@@ -1,10 +1,6 @@
 package ftl
 
 import (
-	"iter"
-
-	"github.com/tidwall/btree"
-
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 )
 
@@ -15,17 +11,18 @@ type object struct {
 	meta []byte
 	// pieces are the visible parts of extents, by offset. Holes have extents too, so a gap below
 	// the size is damage.
-	pieces btree.Map[int64, piece]
+	pieces pieceSet
 	stored int64
-	weight uint32 // of the pieces; see [wire.Stat]
 
+	// A fact's home is the segment whose entry gives it.
 	statHome, metaHome *segment
-	// removalHome is set once the object is removed. That entry is kept for as long as another
+	// removalHome is set once the object is removed. That entry is needed for as long as another
 	// segment mentions the object, and no longer.
 	removalHome   *segment
 	removalNeeded bool
-	mentions      int
+	mentions      uint16 // how many segments have an entry for it
 
+	weight uint32 // of the pieces; see [wire.Stat]
 	recent *recent
 }
 
@@ -44,19 +41,13 @@ type extent struct {
 	regrowth       int // likewise
 }
 
-// A piece is a visible range of an extent, in the object's offsets.
-type piece struct {
-	start, end int64
-	extent     *extent
-}
-
 func weightOf(length int64, version uint64) uint32 { return uint32(uint64(length) * version) }
 
 // weightAfter returns the weight that the object, which may be nil, will have after a new entry.
 func (o *object) weightAfter(entry *wire.Entry) uint32 {
 	var weight uint32
 	hide := func(start, end int64) {
-		for p := range o.piecesIn(start, end) {
+		for p := range o.pieces.in(start, end) {
 			weight -= weightOf(min(p.end, end)-max(p.start, start), p.extent.Version)
 		}
 	}
@@ -72,25 +63,11 @@ func (o *object) weightAfter(entry *wire.Entry) uint32 {
 	return weight
 }
 
-// piecesIn yields the pieces that overlap the range, whole and in order.
-func (o *object) piecesIn(start, end int64) iter.Seq[piece] {
-	return func(yield func(piece) bool) {
-		from := start
-		o.pieces.Descend(start, func(_ int64, p piece) bool {
-			if p.end > start {
-				from = p.start
-			}
-			return false
-		})
-		o.pieces.Ascend(from, func(_ int64, p piece) bool { return p.start < end && yield(p) })
-	}
-}
-
 func (e *extent) live() bool { return e.pieceCount > 0 }
 
 func (e *extent) visible() []piece {
 	pieces := make([]piece, 0, e.pieceCount)
-	for p := range e.object.piecesIn(e.Offset, e.End()) {
+	for p := range e.object.pieces.in(e.Offset, e.End()) {
 		if p.extent == e {
 			pieces = append(pieces, p)
 		}

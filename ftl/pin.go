@@ -43,7 +43,7 @@ func (l *Log) Pinned() []Pinned {
 
 func (l *Log) blocksOf(o *object) []layout.Range {
 	var blocks []layout.Range
-	for p := range o.piecesIn(0, MaxSize) {
+	for p := range o.pieces.all() {
 		if home := p.extent.dataHome; home != nil && home.role == wire.Aside {
 			for _, block := range l.device.Geometry().Blocks(l.recordOf(p.extent)) {
 				if !l.isAside(block) {
@@ -94,7 +94,7 @@ func (l *Log) Extents(id ID) ([]layout.Range, error) {
 	}
 	var ranges []layout.Range
 	listed := map[*extent]bool{}
-	for p := range o.piecesIn(0, MaxSize) {
+	for p := range o.pieces.all() {
 		if p.extent.HasData() && !listed[p.extent] {
 			ranges, listed[p.extent] = appendRange(ranges, l.recordOf(p.extent)), true
 		}
@@ -200,7 +200,7 @@ func (l *Log) relock(o *object, lock Lock, blocks []layout.Range) error {
 func (l *Log) restate(o *object, entry *wire.Entry) ([]span, error) {
 	entry.Stat.Version++
 	var spans []span
-	for p := range o.piecesIn(0, MaxSize) {
+	for p := range o.pieces.all() {
 		if p.extent.Place == wire.Hole {
 			appendHole(entry, p.start, p.end)
 			continue

@@ -73,7 +73,7 @@ func (l *Log) readCommitted(o *object, p []byte, offset, start, end int64) error
 	if start >= end {
 		return nil
 	}
-	for piece := range o.piecesIn(start, end) {
+	for piece := range o.pieces.in(start, end) {
 		if piece.start > start {
 			break
 		}

@@ -175,7 +175,7 @@ func checkBooks(l *Log) error {
 			fact(o.removalHome, 0)
 		}
 		counted := map[*extent]bool{}
-		for p := range o.piecesIn(0, MaxSize) {
+		for p := range o.pieces.all() {
 			if e := p.extent; !counted[e] {
 				counted[e] = true
 				fact(e.home, e.Bound())

@@ -46,7 +46,7 @@ func stretchAt(o *object, d *draft, offset int64) (inHole bool, until int64) {
 		return true, until
 	}
 	until = min(until, d.floor)
-	for p := range o.piecesIn(offset, until) {
+	for p := range o.pieces.in(offset, until) {
 		if p.start > offset {
 			return false, p.start
 		}
