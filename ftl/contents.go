@@ -6,10 +6,6 @@ import (
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 )
 
-// summaryExpansion bounds the entries of a segment's summaries, in segment sizes. They repeat
-// commits of the same segment, so only a forged one comes near.
-const summaryExpansion = 4
-
 // A record is a commit or a summary that has been read and checked.
 type record struct {
 	at, size int
@@ -21,8 +17,8 @@ type record struct {
 type contents struct {
 	*segment
 	footer
-	records    []record
-	entryBytes int
+	records  []record
+	repeated int // the least bytes of commits that the summaries so far can be repeating
 	// The rest is known only after a scan.
 	scanned  bool
 	tornTail bool // something follows the last record that is neither blank nor data
@@ -138,9 +134,10 @@ func (l *Log) parse(c *contents, at int, b []byte) (r record, ok bool) {
 	case wire.KindCommit:
 		r.Entries, ok = wire.DecodeCommit(wire.Body(b), c.opening.BaseTime)
 	case wire.KindSummary:
-		if c.entryBytes <= summaryExpansion*l.size {
+		// Summaries compress, so forged ones could fill memory out of all proportion to the chip.
+		if c.repeated <= l.size {
 			r.Summary, ok = wire.DecodeSummary(wire.Body(b), len(l.segments))
-			c.entryBytes += r.EntryBytes
+			c.repeated += r.Repeats()
 		}
 	}
 	return r, ok && r.Previous < at

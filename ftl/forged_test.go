@@ -58,3 +58,25 @@ func TestHeadThatCannotBeCopiedWholeIsLeftAlone(t *testing.T) {
 		t.Errorf("got %v, want ErrDamaged and the chip as it was", err)
 	}
 }
+
+// Summaries compress, so forged ones could name far more objects than the chip has room for.
+func TestSummariesThatSayMoreThanTheirCommitsCouldAreNotBelieved(t *testing.T) {
+	r := newRig(t, "SST26WF080B")
+	const perSummary = 2000
+	for range 30 {
+		var summary wire.Summary
+		for range perSummary {
+			summary.Entries = append(summary.Entries, wire.Entry{ID: uint64(r.NewID()), Meta: bytes.Repeat([]byte("m"), 10)})
+		}
+		summary.Previous = r.head.lastSummary
+		if body := summary.Encode(); r.room() > len(body)+wire.MaxFrame {
+			r.check(r.appendRecord(wire.KindSummary, body, new(int64)))
+			r.head.lastSummary = r.head.lastRecord
+		}
+	}
+	r.check(r.appendSlot(r.head, false))
+	l := must(openChip(r.chip, Options{ReadOnly: true}))
+	if most := r.size/13 + perSummary; len(l.objects) > most || !l.Lost() {
+		t.Errorf("%d objects, where commits could name %d; lost: %v", len(l.objects), most, l.Lost())
+	}
+}

@@ -12,8 +12,6 @@ type Summary struct {
 	Previous int // the position of the summary before, or 0 for the first of a segment
 	Roster   *Roster
 	Entries  []Entry
-	// EntryBytes is set by decoding: the size of the entries, uncompressed.
-	EntryBytes int
 }
 
 // A Roster gives the state of the whole volume. Only the last one in the log counts.
@@ -66,6 +64,14 @@ func (s Summary) Encode() []byte {
 	return append(b, entries...)
 }
 
+// Repeats returns the least bytes that commits take to state the summary's entries.
+func (s Summary) Repeats() (size int) {
+	for _, e := range s.Entries {
+		size += IDBound(e.ID) + len(e.Meta) + 2*len(e.Extents)
+	}
+	return size
+}
+
 // PreviousSummary reads only the Previous field from the start of a summary's record, unchecked.
 func PreviousSummary(record []byte) int { return position(record[RecordHeaderSize:]) }
 
@@ -84,7 +90,6 @@ func DecodeSummary(body []byte, segments int) (Summary, bool) {
 		entries, ok = squeeze.Expand(entries, MaxExtent)
 	}
 	if ok {
-		s.EntryBytes = len(entries)
 		s.Entries, ok = (&decoder{body: entries, barred: Inline}).entries()
 	}
 	return s, ok

@@ -62,10 +62,11 @@ func TestSummariesComeBackAsTheyWentAndKeepTheirBounds(t *testing.T) {
 		}
 		body := want.Encode()
 		got, ok := DecodeSummary(body, 5)
-		if got.EntryBytes > bound || RecordSize(len(body)) > bound+SummaryBound+RosterBound(5) {
-			t.Fatalf("entries of %d bytes in a body of %d, with a bound of %d", got.EntryBytes, len(body), bound)
+		size := len(AppendEntries(nil, want.Entries, 0))
+		if size < want.Repeats() || size > bound || RecordSize(len(body)) > bound+SummaryBound+RosterBound(5) {
+			t.Fatalf("entries of %d bytes in a body of %d, with bounds of %d and %d", size, len(body), want.Repeats(), bound)
 		}
-		if got.EntryBytes = 0; !ok || !reflect.DeepEqual(got, want) {
+		if !ok || !reflect.DeepEqual(got, want) {
 			t.Fatalf("got %+v, want %+v", got, want)
 		}
 	})
@@ -141,8 +142,8 @@ func FuzzDecode(f *testing.F) {
 		if label, ok := DecodeLabel(b); ok && !bytes.HasPrefix(b, label.Encode()) {
 			t.Errorf("the label %+v has other bytes", label)
 		}
-		if summary, ok := DecodeSummary(b, 16); ok && summary.EntryBytes > max(len(b), MaxExtent) {
-			t.Errorf("a summary of %d bytes has %d of entries", len(b), summary.EntryBytes)
+		if summary, ok := DecodeSummary(b, 16); ok && summary.Repeats() > max(len(b), MaxExtent) {
+			t.Errorf("a summary of %d bytes has %d of entries", len(b), summary.Repeats())
 		}
 		if summary, ok := DecodeSummary(b, 16); ok && summary.Roster != nil && len(summary.Roster.Roles.Unpack()) != 16 {
 			t.Errorf("%+v has other than 16 roles", summary.Roster)
