@@ -2,72 +2,7 @@ package ftl
 
 import (
 	"github.com/flashfs/flashfs/ftl/internal/wire"
-	"github.com/flashfs/flashfs/layout"
 )
-
-const (
-	// A commit moves up to moveSlice bytes for cleaning and levelling, which takes an SST26 under
-	// 30 ms, or movesPerByte times its own data if that is more.
-	moveSlice    = 6 * layout.KiB
-	movesPerByte = 8
-)
-
-// tidy does one slice of the most urgent chore.
-func (l *Log) tidy() error {
-	if l.head.torn {
-		return l.roll(0)
-	}
-	if l.rotSeen && l.census.spares > 0 {
-		return l.rewriteRotten()
-	}
-	if l.justRetired {
-		// Segments wear out together, so make up for this one before the next fails.
-		l.justRetired = false
-		return l.gainSpares(min(l.wantedSpares(), l.census.good-2-l.used()/l.usable))
-	}
-	if l.census.spares < l.wantedSpares() || l.rosterStale {
-		if empty := l.emptySegments(); (len(empty) > 0 || l.rosterStale) && l.room() >= l.closingRoom {
-			if err := l.release(empty); err != nil {
-				return err
-			}
-		}
-	}
-	if l.census.spares == 0 {
-		return l.gainSpares(1)
-	}
-	if l.head.end > l.size/2 {
-		if next := l.nextPlan().spare; !next.erased {
-			return l.prepareStep(next)
-		}
-	}
-	// Moving would change the room that a held object was promised.
-	if len(l.drafts) > 0 {
-		return nil
-	}
-	if victim := l.nextVictim(); victim != nil {
-		_, err := l.moveFrom(victim, l.moveBudget)
-		return err
-	}
-	return nil
-}
-
-// finishChores completes at Close what the next Open would not know to go on with.
-func (l *Log) finishChores() error {
-	return unlessShortOfRoom(l.persist(func() error {
-		if err := l.rewriteRotten(); err != nil {
-			return err
-		}
-		if l.cold != nil {
-			if _, err := l.moveFrom(l.cold, l.size); err != nil {
-				return err
-			}
-		}
-		if next := l.plan.spare; next != nil && next.blocksDone > 0 {
-			return l.prepare(next)
-		}
-		return nil
-	}))
-}
 
 // wantedSpares is one spare that cleaning can always count on, and one so that it can work in
 // slices. Levelled segments fail at about the same time, so each failure calls for more.
@@ -117,31 +52,6 @@ func (l *Log) emptySegments() []*segment {
 	})
 }
 
-// release takes segments out of the log, and stores the roster.
-func (l *Log) release(leaving []*segment) error {
-	if err := l.appendSummary(l.roster(leaving...)); err != nil || len(leaving) == 0 {
-		return err
-	}
-	// Only a record that another follows is sure to read the same at every mount.
-	if err := l.appendRecord(wire.KindCommit, nil, &l.traffic.Summaries); err != nil {
-		return err
-	}
-	for _, s := range leaving {
-		l.becomeSpare(s)
-	}
-	return nil
-}
-
-// storeRoster is release for when it cannot wait for room.
-func (l *Log) storeRoster(leaving ...*segment) error {
-	return l.persist(func() error {
-		if err := l.makeRoom(l.closingRoom); err != nil {
-			return err
-		}
-		return l.release(leaving)
-	})
-}
-
 // gainSpares cleans until there are that many spares, or fails with [ErrNoSpace].
 func (l *Log) gainSpares(wanted int) error {
 	for rounds := 0; l.census.spares < wanted; rounds++ {
@@ -175,23 +85,4 @@ func (l *Log) cleanOnce() (progress bool, err error) {
 	}
 	err = l.roll(max(l.room(), 0) + minPiece)
 	return err == nil, err
-}
-
-// rewriteRotten replaces each segment that has shown damage, before more bits go.
-func (l *Log) rewriteRotten() error {
-	for _, s := range l.segments {
-		if (len(s.findings) > 0 || s.shaky) && l.cleanable(s) {
-			if err := l.gainSpares(1); err != nil {
-				return err
-			}
-			if s.role != wire.InLog {
-				continue
-			}
-			if err := l.replace(s); err != nil {
-				return err
-			}
-		}
-	}
-	l.rotSeen = false
-	return nil
 }

@@ -97,3 +97,12 @@ func (l *Log) commitEntries(entries []wire.Entry) error {
 	}
 	return l.appendCommit(entries, bound)
 }
+
+// commitAll readies the log for work that goes around the drafts.
+func (l *Log) commitAll() error {
+	if l.refusal != nil {
+		return l.refusal
+	}
+	l.unholdAll()
+	return l.Commit()
+}

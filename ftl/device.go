@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math/bits"
 	"slices"
 
 	"github.com/flashfs/flashfs/layout"
@@ -108,4 +109,14 @@ func (l *Log) persist(write func() error) error {
 			return err
 		}
 	}
+}
+
+func differingBits(a, b []byte) (n int) {
+	if bytes.Equal(a, b) {
+		return 0
+	}
+	for i := range a {
+		n += bits.OnesCount8(a[i] ^ b[i])
+	}
+	return n
 }

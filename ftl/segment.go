@@ -73,24 +73,6 @@ func (l *Log) recount() {
 	}
 }
 
-// roster describes the volume as it will be once the leaving segments are spares.
-func (l *Log) roster(leaving ...*segment) *wire.Roster { return l.rosterAfter(nil, leaving) }
-
-// rosterAfter is roster for when a segment joins the log too, unless that is nil.
-func (l *Log) rosterAfter(joining *segment, leaving []*segment) *wire.Roster {
-	roles := make([]wire.Role, len(l.segments))
-	for i, s := range l.segments {
-		roles[i] = s.role
-	}
-	for _, s := range leaving {
-		roles[s.index] = wire.Spare
-	}
-	if joining != nil {
-		roles[joining.index] = wire.InLog
-	}
-	return &wire.Roster{Roles: wire.PackRoles(roles), NextID: uint64(l.nextID), Flags: l.flags}
-}
-
 // segmentHolding returns the segment in which all of r lies, counted from the start of the window.
 func (l *Log) segmentHolding(r layout.Range) *segment {
 	i := (r.Start - l.Lead) / l.SegmentSize
@@ -119,4 +101,8 @@ func (l *Log) least(match func(*segment) bool, key func(*segment) int64) *segmen
 		}
 	}
 	return best
+}
+
+func (l *Log) segmentsIn(r layout.Range) []*segment {
+	return l.segmentsWhere(func(s *segment) bool { return s.span.Overlaps(r) })
 }

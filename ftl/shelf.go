@@ -74,10 +74,6 @@ func (s *shelver) rank(blocks []layout.Range, readLock Lock) {
 	slices.SortStableFunc(s.blocks, func(a, b layout.Range) int { return cmp.Compare(price(a), price(b)) })
 }
 
-func (l *Log) segmentsIn(r layout.Range) []*segment {
-	return l.segmentsWhere(func(s *segment) bool { return s.span.Overlaps(r) })
-}
-
 // write stores a first part of span, and adds it to entry. The part is empty if it only found room.
 func (s *shelver) write(entry *wire.Entry, span span) (wire.Extent, error) {
 	l := s.log

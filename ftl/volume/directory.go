@@ -3,18 +3,9 @@ package volume
 import (
 	"fmt"
 	"io/fs"
-	"maps"
 	"slices"
 	"strings"
-
-	"github.com/flashfs/flashfs/ftl"
 )
-
-// An entry is what a name in a directory leads to.
-type entry struct {
-	node *Node
-	link ftl.ID // the object that stores the name; 0 for the node's first name
-}
 
 // An Entry is a name in a directory.
 type Entry struct {
@@ -29,27 +20,6 @@ type Spec struct {
 	Owner
 	Device uint32 // of a device file
 	Target string // of a symbolic link
-}
-
-// checkName accepts any bytes that Linux does.
-func checkName(name string) error {
-	switch {
-	case len(name) > MaxName:
-		return ErrNameTooLong
-	case name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00"):
-		return fmt.Errorf("%w: %q cannot be a name", fs.ErrInvalid, name)
-	}
-	return nil
-}
-
-func checkTarget(target string) error {
-	switch {
-	case len(target) > MaxTarget:
-		return ErrNameTooLong
-	case target == "" || strings.Contains(target, "\x00"):
-		return fmt.Errorf("%w: %q cannot be a link's target", fs.ErrInvalid, target)
-	}
-	return nil
 }
 
 // Lookup returns the node that has that name in the directory n.
@@ -141,18 +111,6 @@ func (s Spec) properties(directory *Node, now int64) (properties, error) {
 	return p, nil
 }
 
-var errTooDeep = fmt.Errorf("%w: more than %d directories deep", ErrNameTooLong, MaxDepth)
-
-// checkDepth says whether n may take a subdirectory.
-func (n *Node) checkDepth() error {
-	for depth := 1; n != nil; depth, n = depth+1, n.home.directory {
-		if depth > MaxDepth {
-			return errTooDeep
-		}
-	}
-	return nil
-}
-
 // Link gives target, which cannot be a directory, a further name in the directory n.
 func (n *Node) Link(name string, target *Node) error {
 	n.volume.mu.Lock()
@@ -185,96 +143,4 @@ func (v *Volume) link(at place, target *Node) error {
 	}
 	at.attach(e)
 	return nil
-}
-
-// find returns what has the name p, or the zero entry.
-func (p place) find() (entry, error) {
-	if err := p.directory.checkDirectory(); err != nil {
-		return entry{}, err
-	}
-	if err := checkName(p.name); err != nil {
-		return entry{}, err
-	}
-	if p.directory.names == 0 {
-		return entry{}, fs.ErrNotExist
-	}
-	return p.directory.entries[p.name], nil
-}
-
-func (p place) existing() (entry, error) {
-	found, err := p.find()
-	if err == nil && found.node == nil {
-		err = fs.ErrNotExist
-	}
-	return found, err
-}
-
-// checkVacant says whether the name p can be added.
-func (p place) checkVacant() error {
-	found, err := p.find()
-	if err != nil {
-		return err
-	}
-	if found.node != nil {
-		return fs.ErrExist
-	}
-	return p.directory.volume.checkWritable()
-}
-
-// store returns the changes that record at as the place of e.
-func (e entry) store(at place, now int64) []ftl.Change {
-	file := e.node.touch(now)
-	if e.link == 0 {
-		file.Meta = at.fileMeta(e.node.properties)
-		return []ftl.Change{file}
-	}
-	link := stamp(e.link, now)
-	link.Meta = meta{role: roleLink, file: e.node.id, directory: at.directory.id, name: at.name}.encode()
-	return []ftl.Change{file, link}
-}
-
-// attach adds a name to the tree in memory.
-func (p place) attach(e entry) {
-	if p.directory.entries == nil {
-		p.directory.entries = map[string]entry{}
-	}
-	p.name = strings.Clone(p.name) // it may be a small part of a long path
-	p.directory.entries[p.name] = e
-	e.node.names++
-	if e.node.mode.IsDir() {
-		p.directory.subdirectories++
-	}
-	if e.link == 0 {
-		e.node.home = p
-		return
-	}
-	if e.node.extra().links == nil {
-		e.node.extras.links = map[ftl.ID]place{}
-	}
-	e.node.extras.links[e.link] = p
-}
-
-// detach takes a name out of the tree in memory.
-func (p place) detach() entry {
-	e := p.directory.entries[p.name]
-	delete(p.directory.entries, p.name)
-	e.node.names--
-	if e.node.mode.IsDir() {
-		p.directory.subdirectories--
-	}
-	if e.link == 0 {
-		e.node.home = place{}
-	} else {
-		delete(e.node.extras.links, e.link)
-	}
-	return e
-}
-
-// places returns the names in the directory n, in order.
-func (n *Node) places() []place {
-	places := make([]place, 0, len(n.entries))
-	for _, name := range slices.Sorted(maps.Keys(n.entries)) {
-		places = append(places, place{n, name})
-	}
-	return places
 }

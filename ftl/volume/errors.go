@@ -8,22 +8,6 @@ import (
 	"github.com/flashfs/flashfs/ftl"
 )
 
-// The limits of a volume. Lengths are in bytes.
-const (
-	MaxName       = 255
-	MaxTarget     = 4095 // of a symbolic link
-	MaxFileSize   = 1 << 40
-	MaxLinks      = 65000 // names of one file
-	MaxXattrName  = 255
-	MaxXattrValue = 64 << 10
-	// MaxDepth is the most elements in a path, and the deepest that a directory can be made or moved.
-	MaxDepth = 2048
-
-	maxSymlinks  = 40       // followed in one path
-	maxXattrList = 64 << 10 // the names of one file's attributes, as listxattr(2) returns them
-	maxReadFile  = 1 << 30  // a sparse file can be far larger than memory
-)
-
 // Besides these, operations return [fs.ErrNotExist], [fs.ErrExist], [fs.ErrInvalid],
 // [fs.ErrPermission], [fs.ErrClosed] and the errors of the device. Any of them may be wrapped.
 var (

@@ -5,7 +5,6 @@ import (
 	"io/fs"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/flashfs/flashfs/ftl"
 )
@@ -20,16 +19,6 @@ const (
 	XattrCreate            // it must not exist
 	XattrReplace           // it must exist
 )
-
-func checkXattrName(name string) error {
-	switch {
-	case len(name) > MaxXattrName:
-		return ErrNameTooLong
-	case name == "" || strings.Contains(name, "\x00"):
-		return fmt.Errorf("%w: %q cannot be an attribute's name", fs.ErrInvalid, name)
-	}
-	return nil
-}
 
 // Xattr returns the value of an extended attribute.
 func (n *Node) Xattr(name string) ([]byte, error) {
