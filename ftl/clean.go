@@ -42,9 +42,13 @@ func (l *Log) couldSpare(segments int) bool { return l.used() <= (l.census.good-
 func (l *Log) cleanable(s *segment) bool { return s.role == wire.InLog && !s.fenced && s.pending == 0 }
 
 func (l *Log) cheapestVictim() *segment {
-	return l.least(func(s *segment) bool { return l.cleanable(s) && s != l.head.segment },
-		func(s *segment) int64 { return int64(s.cost) })
+	return l.least(func(s *segment) bool { return l.cleanable(s) && s != l.head.segment }, costOf)
 }
+
+// cheapestVictimOrHead is for when the head has ended, and so may be the victim itself.
+func (l *Log) cheapestVictimOrHead() *segment { return l.least(l.cleanable, costOf) }
+
+func costOf(s *segment) int64 { return int64(s.cost) }
 
 func (l *Log) emptySegments() []*segment {
 	return l.segmentsWhere(func(s *segment) bool {

@@ -17,8 +17,16 @@ const (
 // A Finding is damage to the log's own structures.
 type Finding struct {
 	Where     layout.Range // on the chip
-	Problem   string
-	Corrected bool // nothing was lost by it
+	Problem   string       // in words, which may change
+	Corrected bool         // nothing was lost by it
+}
+
+func harmless(where layout.Range, problem string) Finding {
+	return Finding{Where: where, Problem: problem, Corrected: true}
+}
+
+func harmful(where layout.Range, problem string) Finding {
+	return Finding{Where: where, Problem: problem}
 }
 
 // note logs a finding, and has its segment rewritten at the next chance.
@@ -41,10 +49,10 @@ func (l *Log) noteLoss(s *segment, f Finding) {
 
 func (l *Log) noteFindings(c *contents) {
 	if !c.headerIntact {
-		l.note(c.segment, Finding{layout.Span(c.span.Start, wire.HeaderSize), problemMarks, true})
+		l.note(c.segment, harmless(layout.Span(c.span.Start, wire.HeaderSize), problemMarks))
 	}
 	if !c.intact {
-		l.note(c.segment, Finding{layout.Span(c.address(l.size-wire.FooterSize), int64(wire.FooterSize)), problemMarks, true})
+		l.note(c.segment, harmless(layout.Span(c.address(l.size-wire.FooterSize), int64(wire.FooterSize)), problemMarks))
 	}
 	for _, f := range c.findings {
 		if f.Corrected {
@@ -55,7 +63,7 @@ func (l *Log) noteFindings(c *contents) {
 	}
 	// Only the head can have been cut in mid-write.
 	if !c.stopped && (c.tornTail || !c.endsInSummary()) && !c.lost && c.segment != l.head.segment {
-		l.noteLoss(c.segment, Finding{c.span, problemLost, false})
+		l.noteLoss(c.segment, harmful(c.span, problemLost))
 	}
 }
 

@@ -26,11 +26,13 @@ func (l *Log) read(address int64, size int) ([]byte, error) {
 	return p, nil
 }
 
-// readSteadily reads r until its bytes are good, or the same for the third time. The tries are
-// enough for three cells that are on the edge.
+// steadyReads is enough for one reading to come three times, even with three cells on the edge.
+const steadyReads = 2*(1<<3) + 1
+
+// readSteadily reads r until its bytes are good, or the same for the third time.
 func (l *Log) readSteadily(r layout.Range, good func([]byte) bool) ([]byte, error) {
 	seen := map[string]int{}
-	for range 2<<3 + 1 {
+	for range steadyReads {
 		b, err := l.read(r.Start, int(r.Size()))
 		if seen[string(b)]++; err != nil || good(b) || seen[string(b)] == 3 {
 			return b, err

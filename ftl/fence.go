@@ -13,22 +13,27 @@ func (l *Log) Fence(ranges []layout.Range) error {
 	if err := l.commitAll(); err != nil {
 		return err
 	}
-	before := l.fences
-	defer func() { l.setFences(before) }()
-	wanted := l.withoutPinned(ranges)
+	if err := l.moveOutOf(l.withoutPinned(ranges)); err != nil {
+		l.setFences(l.fences) // frees the segments that were vacated so far
+		return err
+	}
+	l.setFences(ranges)
+	return nil
+}
+
+func (l *Log) moveOutOf(blocks []layout.Range) error {
 	leaving := l.segmentsWhere(func(s *segment) bool {
-		return !s.fenced && s.overlaps(wanted) && (s.role == wire.Spare || s.role == wire.InLog)
+		return !s.fenced && s.overlaps(blocks) && (s.role == wire.Spare || s.role == wire.InLog)
 	})
 	if err := l.vacate(leaving); err != nil {
 		return err
 	}
 	// Once they are locked, a read lock could not erase the old copies in them.
-	for _, block := range wanted {
+	for _, block := range blocks {
 		if err := l.eraseUnpinned(block); err != nil {
 			return err
 		}
 	}
-	before = ranges
 	return nil
 }
 

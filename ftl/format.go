@@ -32,7 +32,7 @@ func Format(device media.Device, window layout.Range, serial uint32, options Opt
 	}
 
 	l := newLog(device, window, volume, options)
-	l.setFences(slices.Concat(options.Unwritable, options.Unreadable))
+	l.setFences(options.locked())
 	if l.census.good < wire.MinSegments {
 		return nil, fmt.Errorf("%w: locked blocks leave too little of %v", ErrWindow, window)
 	}

@@ -45,7 +45,7 @@ func (s *scanner) correctGaps() {
 			if b := wire.CorrectAt(s.bytes[at:g.end], s.salt(at)); b != nil {
 				if r, ok := s.log.parse(s.contents, at, b); ok {
 					corrected, kind, size = append(corrected, r), wire.KindData, r.size
-					s.find(at, at+size, problemFlippedBit, true)
+					s.found(harmless(s.between(at, at+size), problemFlippedBit))
 				}
 			}
 			if kind != wire.KindData {
@@ -58,9 +58,11 @@ func (s *scanner) correctGaps() {
 	slices.SortFunc(s.records, func(a, b record) int { return cmp.Compare(a.at, b.at) })
 }
 
-func (s *scanner) find(start, end int, problem string, corrected bool) {
-	s.findings = append(s.findings, Finding{layout.Range{Start: s.address(start), End: s.address(end)}, problem, corrected})
+func (s *scanner) between(start, end int) layout.Range {
+	return layout.Range{Start: s.address(start), End: s.address(end)}
 }
+
+func (s *scanner) found(f Finding) { s.findings = append(s.findings, f) }
 
 // judgeGaps decides of each gap whether it held commits, and whether a summary makes up for them.
 func (s *scanner) judgeGaps() {
@@ -98,7 +100,7 @@ func (s *scanner) judgeGap(g gap, at int) {
 	case summary >= 0 && s.onlyDataBetween(at, g.end):
 		// Data for a commit in the next segment, or for one that found no room.
 	case repeated, s.holdsOnlySummary(afterData, g):
-		s.find(at, g.end, problemRedundant, true)
+		s.found(harmless(s.between(at, g.end), problemRedundant))
 	default:
 		s.lose(afterData, at, g.end)
 	}
@@ -122,7 +124,7 @@ func (s *scanner) judgeTail(from int) {
 	switch {
 	case s.stopped && s.onlyDataBetween(from, s.slot.Summary):
 		s.tornTail = false
-		s.find(s.slot.Summary, max(s.slot.Summary+1, s.written), problemRedundant, true)
+		s.found(harmless(s.between(s.slot.Summary, max(s.slot.Summary+1, s.written)), problemRedundant))
 	case s.hasSlot && from <= s.slot.Summary:
 		s.lose(at, from, max(from+1, s.written))
 	case s.stopped:
@@ -137,7 +139,7 @@ func (s *scanner) judgeTail(from int) {
 // whose data it names are put in doubt; nothing else in it is believed.
 func (s *scanner) lose(at, start, end int) {
 	s.lost = true
-	s.find(min(start, len(s.bytes)-1), min(end, len(s.bytes)), problemLost, false)
+	s.found(harmful(s.between(min(start, len(s.bytes)-1), min(end, len(s.bytes))), problemLost))
 	for kind, size := s.header(at); kind == wire.KindCommit && at+size <= end+wire.MaxFrame; kind, size = s.header(at) {
 		entries, _ := wire.DecodeCommit(wire.Body(s.bytes[at:at+size]), s.opening.BaseTime)
 		for _, entry := range entries {

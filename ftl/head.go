@@ -108,7 +108,7 @@ func (l *Log) appendCommit(entries []wire.Entry, bound int) error {
 			l.traffic.Commits -= int64(len(e.Data))
 			l.traffic.Data += int64(len(e.Data))
 		}
-		o := l.apply(entry, h.segment, h.lastRecord, h.end-h.lastRecord)
+		o := l.takeIn(entry, h.segment, h.lastRecord, h.end-h.lastRecord)
 		l.clip(o)
 		h.remember(o, entry, born)
 	}

@@ -18,9 +18,9 @@ type index struct {
 	piecesVisited int64
 }
 
-// apply makes an entry of the record at position at in home part of the state. It leaves extents
-// beyond the size in place: in a replay, the entry with the true size may be yet to come.
-func (l *Log) apply(entry *wire.Entry, home *segment, at, recordSize int) *object {
+// takeIn adds an entry to the index. Its record lies in home, at that position. Extents beyond the
+// size stay for now: in a replay, the entry with the true size may be yet to come.
+func (l *Log) takeIn(entry *wire.Entry, home *segment, at, recordSize int) *object {
 	o := l.mention(ID(entry.ID), home)
 	if entry.Removes() {
 		l.remove(o, home)

@@ -30,7 +30,7 @@ func (l *Log) load() error {
 	}
 	l.adoptHead(newest)
 	if l.flags&wire.Abandoned != 0 {
-		l.setFences(slices.Concat(l.options.Unwritable, l.options.Unreadable))
+		l.setFences(l.options.locked())
 		return nil
 	}
 	if i := slices.IndexFunc(hidden, func(s *segment) bool { return s.role == wire.InLog }); i >= 0 {
@@ -39,7 +39,7 @@ func (l *Log) load() error {
 	if err := l.replay(newest); err != nil {
 		return err
 	}
-	l.setFences(slices.Concat(l.options.Unwritable, l.options.Unreadable))
+	l.setFences(l.options.locked())
 	if l.Lost() {
 		l.logger.Error("damage has destroyed commits, so files may be missing or older than they were; run flashfs check")
 	}
@@ -164,6 +164,6 @@ func (l *Log) adoptHead(c *contents) {
 	h.torn = !l.wasClean || c.scanned
 	l.head, l.lastTime = h, c.opening.BaseTime
 	if c.final() {
-		l.noteLoss(c.segment, Finding{c.span, "the segment that followed this one is gone", false})
+		l.noteLoss(c.segment, harmful(c.span, "the segment that followed this one is gone"))
 	}
 }

@@ -1,24 +1,10 @@
-// Package ftl is the flash translation layer: it keeps numbered objects in a log on a NOR chip,
-// with atomic commits, recovery from power cuts, compression, cleaning and wear levelling. It knows
-// no file names; package volume builds files and directories on it.
-//
-// An object is a few bytes of metadata, two times, and a sparse stream of bytes. Changes are staged
-// in memory, and reach the chip together:
-//
-//	| data | data | commit | commit | data | commit | summary |   blank   |
-//
-// Data records mean nothing until a commit record points at them, so a commit is atomic because it
-// is one record with one check. A few bytes of data ride in the commit itself. Summaries repeat what
-// still holds of the commits before them, and are all that mounting reads. Records go to one
-// segment, the head; cleaning copies what is live in another segment to the head, and frees it.
-//
-// One goroutine may use a [Log] at a time.
 package ftl
 
 import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
@@ -44,6 +30,8 @@ type Options struct {
 	// share of the wear. It exists to show what static levelling is worth.
 	DynamicLevelingOnly bool
 }
+
+func (o Options) locked() []layout.Range { return slices.Concat(o.Unwritable, o.Unreadable) }
 
 // A Log is an open volume's store of objects.
 type Log struct {

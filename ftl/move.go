@@ -3,6 +3,7 @@ package ftl
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/flashfs/flashfs/ftl/internal/squeeze"
@@ -23,14 +24,16 @@ const (
 type batch struct {
 	data    []byte
 	entries []wire.Entry
-	bound   int      // of the entries
-	address int64    // of data, as the entries now have it
-	moved   [][2]int // which entry's which extent points into data
+	bound   int           // of the entries
+	address int64         // of data, as the entries now have it
+	moved   []extentIndex // the extents that point into data
 }
 
+type extentIndex struct{ entry, extent int }
+
 func (b *batch) placeAt(address int64) {
-	for _, at := range b.moved {
-		b.entries[at[0]].Extents[at[1]].Address += address - b.address
+	for _, i := range b.moved {
+		b.entries[i.entry].Extents[i.extent].Address += address - b.address
 	}
 	b.address = address
 }
@@ -84,11 +87,7 @@ func (l *Log) gather(victim *segment, budget, room int) ([]*batch, error) {
 			extents[e.object] = append(extents[e.object], e)
 		}
 	}
-	objects := make([]*object, 0, len(extents))
-	for o := range extents {
-		objects = append(objects, o)
-	}
-	slices.SortFunc(objects, func(a, b *object) int { return cmp.Compare(a.id, b.id) })
+	objects := slices.SortedFunc(maps.Keys(extents), func(a, b *object) int { return cmp.Compare(a.id, b.id) })
 
 	m := mover{log: l, victim: victim, budget: budget, room: room}
 	for _, o := range objects {
@@ -101,6 +100,16 @@ func (l *Log) gather(victim *segment, budget, room int) ([]*batch, error) {
 
 func (m *mover) moveObject(o *object, extents []*extent) error {
 	m.weight = o.stat.Weight
+	m.moveFacts(o)
+	loose, err := m.moveExtents(o, extents)
+	if err != nil {
+		return err
+	}
+	return m.movePieces(o, loose)
+}
+
+// moveFacts states again the removal, stat and metadata of o, as far as they are in the victim.
+func (m *mover) moveFacts(o *object) {
 	if o.removalNeeded && o.removalHome == m.victim && m.affords(o, 0) {
 		m.entry(o, 0)
 	}
@@ -111,8 +120,10 @@ func (m *mover) moveObject(o *object, extents []*extent) error {
 	if bound := wire.MetaBound(o.meta); o.metaHome == m.victim && m.affords(o, 2*bound) {
 		m.entry(o, bound).Meta = o.meta
 	}
+}
 
-	var loose []piece
+// moveExtents moves the extents that are best kept whole, and returns the pieces of the others.
+func (m *mover) moveExtents(o *object, extents []*extent) (loose []piece, err error) {
 	for _, e := range extents {
 		small := !e.Compressed && e.Length < mergeBelow && e.liveBytes == e.Length
 		switch {
@@ -124,12 +135,17 @@ func (m *mover) moveObject(o *object, extents []*extent) error {
 			loose = append(loose, e.visible()...)
 		case m.affords(o, e.wholeCost()):
 			if err := m.moveWhole(e); err != nil {
-				return err
+				return nil, err
 			}
 		case !e.Compressed && e.pieceCount == 1:
 			loose = append(loose, e.visible()...)
 		}
 	}
+	return loose, nil
+}
+
+// movePieces joins pieces that touch into new extents.
+func (m *mover) movePieces(o *object, loose []piece) error {
 	slices.SortFunc(loose, func(a, b piece) int { return cmp.Compare(a.start, b.start) })
 	for len(loose) > 0 {
 		run := m.nextRun(loose)
@@ -172,7 +188,7 @@ func (m *mover) add(o *object, e wire.Extent, record []byte) {
 	if b := m.batches[len(m.batches)-1]; record != nil {
 		e.Place, e.Address = wire.Separate, int64(len(b.data))
 		b.data = append(b.data, record...)
-		b.moved = append(b.moved, [2]int{len(b.entries) - 1, len(entry.Extents)})
+		b.moved = append(b.moved, extentIndex{entry: len(b.entries) - 1, extent: len(entry.Extents)})
 		m.spent += len(record)
 	}
 	entry.Extents = append(entry.Extents, e)

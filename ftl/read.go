@@ -145,7 +145,7 @@ func (l *Log) readRecord(e *extent) ([]byte, error) {
 		return nil, l.errHidden(e.dataHome)
 	}
 	if wire.Correct(record, salt) {
-		l.note(e.dataHome, Finding{where, problemFlippedBit, true})
+		l.note(e.dataHome, harmless(where, problemFlippedBit))
 		return record, nil
 	}
 	return record, fmt.Errorf("%w: the record at %v fails its check", ErrDamaged, where)

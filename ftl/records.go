@@ -36,7 +36,7 @@ func (l *Log) Records() ([]Record, error) {
 			return nil, err
 		}
 		for _, r := range c.records {
-			record := Record{layout.Span(s.address(r.at), int64(r.size)), s.opening.Sequence, RecordCommit, nil}
+			record := Record{Range: layout.Span(s.address(r.at), int64(r.size)), Sequence: s.opening.Sequence, Kind: RecordCommit}
 			if r.kind == wire.KindSummary {
 				record.Kind = RecordSummary
 			}
@@ -51,7 +51,8 @@ func (l *Log) Records() ([]Record, error) {
 			home := l.segmentHolding(where)
 			if canHoldDataFor(home, s) && !listed[where] {
 				listed[where] = true
-				records = append(records, Record{layout.Span(l.window.Start+where.Start, where.Size()), home.opening.Sequence, RecordData, []ID{ID(id)}})
+				onChip := layout.Span(l.window.Start+where.Start, where.Size())
+				records = append(records, Record{Range: onChip, Sequence: home.opening.Sequence, Kind: RecordData, Objects: []ID{ID(id)}})
 			}
 		}
 	}

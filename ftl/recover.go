@@ -37,7 +37,7 @@ func (l *Log) chooseHead(newestFirst []*segment, newestOfAll bool) (*contents, e
 		return nil, err
 	case !joined && newestOfAll && (c.intact || len(c.records) > 0) && (older != nil && older.final() || victim != nil && victim.erased):
 		// It did join, for the steps after that were taken. Its roster has been destroyed.
-		c.lost, c.findings = true, append(c.findings, Finding{c.span, problemLost, false})
+		c.lost, c.findings = true, append(c.findings, harmful(c.span, problemLost))
 		return c, nil
 	case !joined:
 		return older, nil

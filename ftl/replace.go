@@ -81,7 +81,8 @@ func (l *Log) takeFrom(victim *segment) (inheritance, error) {
 		}
 	}
 	b, err := l.read(victim.span.Start, end)
-	return inheritance{[]*segment{victim}, batches, wire.Opening{Victim: victim.index, VictimEnd: end, VictimSum: wire.Checksum(b)}}, err
+	opening := wire.Opening{Victim: victim.index, VictimEnd: end, VictimSum: wire.Checksum(b)}
+	return inheritance{leaving: []*segment{victim}, batches: batches, opening: opening}, err
 }
 
 // dispose erases a replaced segment at once. Until then a mount may still prefer it to its copy.
@@ -135,7 +136,7 @@ func (l *Log) startHead(from inheritance) error {
 	l.head, s.role, l.rosterStale = h, wire.InLog, false
 	for _, b := range from.batches {
 		for i := range b.entries {
-			l.clip(l.apply(&b.entries[i], s, 0, 0))
+			l.clip(l.takeIn(&b.entries[i], s, 0, 0))
 		}
 	}
 	h.forgetRecent()

@@ -19,7 +19,7 @@ func (l *Log) replay(newest *contents) error {
 	var doubted []ID
 	for _, s := range inLog {
 		if s.opening.Sequence == 0 || s.opening.Sequence > newest.opening.Sequence {
-			l.noteLoss(s, Finding{s.span, "a segment of the log is gone", false})
+			l.noteLoss(s, harmful(s.span, "a segment of the log is gone"))
 			continue
 		}
 		c := newest
@@ -50,7 +50,7 @@ func (l *Log) replaySegment(c *contents) error {
 			c.lastSummary = r.at
 		}
 		for i := range r.Entries {
-			o := l.apply(&r.Entries[i], c.segment, r.at, r.size)
+			o := l.takeIn(&r.Entries[i], c.segment, r.at, r.size)
 			l.nextID = max(l.nextID, o.id+1)
 			if l.piecesVisited > replayWork*l.Size {
 				return fmt.Errorf("%w: the segment at %v overlaps extents beyond all reason", ErrDamaged, c.span)

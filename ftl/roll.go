@@ -18,7 +18,7 @@ func (l *Log) roll(need int) error {
 		return l.rollIntoLastSpare(need, cold)
 	}
 	if l.census.spares == 2 && l.roomy() {
-		if victim := cmp.Or(cold, l.leastCostly()); victim != nil && (victim == cold || l.usable-victim.cost >= need+l.slack) {
+		if victim := cmp.Or(cold, l.cheapestVictimOrHead()); victim != nil && (victim == cold || l.usable-victim.cost >= need+l.slack) {
 			return l.replace(victim)
 		}
 	}
@@ -38,7 +38,7 @@ func (l *Log) rollIntoLastSpare(need int, cold *segment) error {
 	if cold != nil {
 		return l.replace(cold)
 	}
-	victim := l.leastCostly()
+	victim := l.cheapestVictimOrHead()
 	if victim != nil && l.usable-victim.cost >= need {
 		return l.replace(victim)
 	}
@@ -51,11 +51,6 @@ func (l *Log) rollIntoLastSpare(need int, cold *segment) error {
 		return ErrNoSpace
 	}
 	return l.replace(l.least(l.cleanable, func(s *segment) int64 { return int64(s.opening.Sequence) }))
-}
-
-// leastCostly is cheapestVictim for when the head is over, and so may be the victim itself.
-func (l *Log) leastCostly() *segment {
-	return l.least(l.cleanable, func(s *segment) int64 { return int64(s.cost) })
 }
 
 // endHead writes the head's last summary.

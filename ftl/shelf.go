@@ -50,13 +50,7 @@ func (l *Log) lockableBlocks() []layout.Range { return l.device.Geometry().Block
 // rank keeps the blocks that can serve, with those first that cost the log the least.
 func (s *shelver) rank(blocks []layout.Range, readLock Lock) {
 	l := s.log
-	inSegments := layout.Range{Start: l.segments[0].span.Start, End: l.segments[len(l.segments)-1].span.End}
-	s.blocks = slices.DeleteFunc(slices.Clone(blocks), func(block layout.Range) bool {
-		return !inSegments.Contains(block) || slices.ContainsFunc(slices.Concat(l.fences, l.options.Unwritable), block.Overlaps) ||
-			len(s.pinned[block]) > 0 && !l.isAside(block) ||
-			slices.ContainsFunc(s.pinned[block], func(e *extent) bool { return e.object.lock()&ReadLock != readLock }) ||
-			slices.ContainsFunc(l.segmentsIn(block), func(s *segment) bool { return s.role == wire.Retired || s.fenced && s.role == wire.InLog })
-	})
+	s.blocks = slices.DeleteFunc(slices.Clone(blocks), func(block layout.Range) bool { return !s.canUse(block, readLock) })
 	price := func(block layout.Range) (price int64) {
 		if len(s.pinned[block]) > 0 {
 			return -1
@@ -72,6 +66,20 @@ func (s *shelver) rank(blocks []layout.Range, readLock Lock) {
 		return price
 	}
 	slices.SortStableFunc(s.blocks, func(a, b layout.Range) int { return cmp.Compare(price(a), price(b)) })
+}
+
+func (s *shelver) canUse(block layout.Range, readLock Lock) bool {
+	l, tenants := s.log, s.pinned[block]
+	inSegments := layout.Range{Start: l.segments[0].span.Start, End: l.segments[len(l.segments)-1].span.End}
+	lockedOtherwise := func(e *extent) bool { return e.object.lock()&ReadLock != readLock }
+	stuck := func(s *segment) bool { return s.role == wire.Retired || s.fenced && s.role == wire.InLog }
+	switch {
+	case !inSegments.Contains(block), slices.ContainsFunc(l.segmentsIn(block), stuck):
+		return false
+	case slices.ContainsFunc(l.fences, block.Overlaps), slices.ContainsFunc(l.options.Unwritable, block.Overlaps):
+		return false
+	}
+	return len(tenants) == 0 || l.isAside(block) && !slices.ContainsFunc(tenants, lockedOtherwise)
 }
 
 // write stores a first part of span, and adds it to entry. The part is empty if it only found room.

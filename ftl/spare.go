@@ -73,7 +73,7 @@ func (l *Log) prepareStep(s *segment) error {
 	}
 	s.blocksDone, s.opening = 0, wire.Opening{}
 	if s.suspect {
-		err = l.test(s)
+		err = l.testCells(s)
 	}
 	if err == nil {
 		err = l.label(s)
@@ -131,16 +131,18 @@ func (l *Log) label(s *segment) error {
 	return err
 }
 
-// test checks that every bit of a freshly erased segment can be both 1 and 0. A program also fails
+// testCells checks that every bit of a freshly erased segment can be both 1 and 0. A program also fails
 // on a stray bit in blank space, which an erase cures: one failure alone does not prove wear.
-func (l *Log) test(s *segment) error {
+func (l *Log) testCells(s *segment) error {
 	if s.failures > 1 {
 		return errUnverified
 	}
 	s.suspect = false
-	if bytes, err := l.read(s.span.Start, l.size); err != nil {
+	erased, err := l.read(s.span.Start, l.size)
+	if err != nil {
 		return err
-	} else if !wire.Blank(bytes) {
+	}
+	if !wire.Blank(erased) {
 		return errUnverified
 	}
 	if err := l.program(s, 0, make([]byte, l.size), &l.traffic.Marks); err != nil {

@@ -34,15 +34,19 @@ type Change struct {
 	ID   ID
 	Meta []byte // nil leaves it as it is
 
+	// SetTimes gives the object both times. Nothing else changes them.
 	SetTimes         bool
 	Written, Changed int64
 
-	Resize bool // comes before Data
+	// Resize cuts the stream to Size, or adds a hole. It comes before Data is written.
+	Resize bool
 	Size   int64
 
+	// Data, at most 64 KiB, is written at Offset. It is copied.
 	Offset int64
-	Data   []byte // at most 64 KiB
+	Data   []byte
 
+	// Remove ends the object, and its ID is not used again.
 	Remove bool
 }
 
@@ -170,14 +174,16 @@ func (l *Log) weigh(changes []Change) (request, error) {
 	var asked request
 	for i, c := range changes {
 		o, exists := l.Object(c.ID)
-		earlier := func(other Change) bool { return other.ID == c.ID }
-		creates := !exists && !slices.ContainsFunc(changes[:i], earlier)
-		switch end := c.Offset + int64(len(c.Data)); {
-		case creates && (c.Meta == nil || c.Remove || c.ID == 0 || c.ID >= l.nextID || l.objects[c.ID] != nil || l.drafts[c.ID] != nil),
-			slices.ContainsFunc(changes[:i], func(other Change) bool { return earlier(other) && other.Remove }):
+		creates, removed := !exists, false
+		for _, earlier := range changes[:i] {
+			if earlier.ID == c.ID {
+				creates, removed = false, removed || earlier.Remove
+			}
+		}
+		switch {
+		case removed, creates && (c.Meta == nil || c.Remove || !l.isUnused(c.ID)):
 			return asked, fmt.Errorf("object %d: %w", c.ID, fs.ErrNotExist)
-		case c.Meta != nil && (len(c.Meta) == 0 || len(c.Meta) > MaxMeta), len(c.Data) > maxChange,
-			c.Size < 0 || c.Size > MaxSize, c.Offset < 0 || c.Offset > MaxSize || end > MaxSize:
+		case !c.withinLimits():
 			return asked, fmt.Errorf("object %d: a change beyond the limits: %w", c.ID, fs.ErrInvalid)
 		case o.Lock != 0 && (c.Remove || c.Resize || len(c.Data) > 0):
 			return asked, fmt.Errorf("object %d is %w", c.ID, ErrLocked)
@@ -185,6 +191,17 @@ func (l *Log) weigh(changes []Change) (request, error) {
 		asked.add(c, o, creates)
 	}
 	return asked, nil
+}
+
+// isUnused reports whether NewID has given out id, and the log knows nothing more of it.
+func (l *Log) isUnused(id ID) bool {
+	return id != 0 && id < l.nextID && l.objects[id] == nil && l.drafts[id] == nil
+}
+
+func (c Change) withinLimits() bool {
+	inStream := func(offset int64) bool { return offset >= 0 && offset <= MaxSize }
+	return (c.Meta == nil || len(c.Meta) > 0 && len(c.Meta) <= MaxMeta) && len(c.Data) <= maxChange &&
+		inStream(c.Size) && inStream(c.Offset) && inStream(c.Offset+int64(len(c.Data)))
 }
 
 // WriteAt stages p at offset, and sets both of the object's times to now. If not all of p fits, it

@@ -18,10 +18,10 @@ type Problem struct {
 	// Path is the file that it concerns, if any. An orphan's path starts with the name that Repair
 	// gives it in lost+found: "#", a number, and its old name if that is known.
 	Path        string
-	Inode       uint64
+	Inode       uint64       // of that file, or 0
 	Where       layout.Range // on the chip, if known
-	Description string
-	Corrected   bool // it was a single bit, and nothing is lost
+	Description string       // in words, which may change
+	Corrected   bool         // a checksum or a second copy makes up for it, so nothing is lost
 }
 
 func (p Problem) String() string {

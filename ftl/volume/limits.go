@@ -24,21 +24,26 @@ const (
 
 // checkName accepts any bytes that Linux does.
 func checkName(name string) error {
-	switch {
-	case len(name) > MaxName:
-		return ErrNameTooLong
-	case name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00"):
+	if err := checkText(name, "a name", MaxName); err != nil {
+		return err
+	}
+	if name == "." || name == ".." || strings.Contains(name, "/") {
 		return fmt.Errorf("%w: %q cannot be a name", fs.ErrInvalid, name)
 	}
 	return nil
 }
 
-func checkTarget(target string) error {
+func checkTarget(target string) error { return checkText(target, "a link's target", MaxTarget) }
+
+func checkXattrName(name string) error { return checkText(name, "an attribute's name", MaxXattrName) }
+
+// checkText accepts what a system call could pass as a string.
+func checkText(text, what string, limit int) error {
 	switch {
-	case len(target) > MaxTarget:
+	case len(text) > limit:
 		return ErrNameTooLong
-	case target == "" || strings.Contains(target, "\x00"):
-		return fmt.Errorf("%w: %q cannot be a link's target", fs.ErrInvalid, target)
+	case text == "" || strings.Contains(text, "\x00"):
+		return fmt.Errorf("%w: %q cannot be %s", fs.ErrInvalid, text, what)
 	}
 	return nil
 }
@@ -51,16 +56,6 @@ func (n *Node) checkDepth() error {
 		if depth > MaxDepth {
 			return errTooDeep
 		}
-	}
-	return nil
-}
-
-func checkXattrName(name string) error {
-	switch {
-	case len(name) > MaxXattrName:
-		return ErrNameTooLong
-	case name == "" || strings.Contains(name, "\x00"):
-		return fmt.Errorf("%w: %q cannot be an attribute's name", fs.ErrInvalid, name)
 	}
 	return nil
 }

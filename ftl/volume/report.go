@@ -20,7 +20,7 @@ func (v *Volume) Usage() Usage {
 		v.commitUnasked()
 	}
 	usage := v.log.Usage()
-	return Usage{usage.Capacity, usage.Free, int64(len(v.nodes)), usage.Free / emptyFileCost}
+	return Usage{Capacity: usage.Capacity, Free: usage.Free, Files: int64(len(v.nodes)), FreeFiles: usage.Free / emptyFileCost}
 }
 
 // emptyFileCost is a little more than an empty file with a short name takes.
