@@ -81,7 +81,7 @@ func (b *board) lock(name string, lock protect.FileLock) error {
 
 func (b *board) setWriteLock(value string) error {
 	return b.volume.Exclusive(func() error {
-		return protect.Attributes{Guard: b.guard}.Set(protect.Node{Kind: protect.Root}, protect.Prefix+"write_lock", []byte(value), 0)
+		return protect.Attributes{Guard: b.guard}.Set(protect.Node{Kind: protect.RootNode}, protect.AttributePrefix+"write_lock", []byte(value), 0)
 	})
 }
 

@@ -36,7 +36,7 @@ func TestGetfattrListsWhatEachFamilyHas(t *testing.T) {
 			}
 			got := map[string]string{}
 			for _, line := range strings.Fields(s.sh("getfattr -d mnt | grep -v '^#'")) {
-				name, value, _ := strings.Cut(strings.TrimPrefix(line, protect.Prefix), "=")
+				name, value, _ := strings.Cut(strings.TrimPrefix(line, protect.AttributePrefix), "=")
 				got[name] = strings.Trim(value, `"`)
 			}
 			if fmt.Sprint(got) != fmt.Sprint(want) {

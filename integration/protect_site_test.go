@@ -73,7 +73,7 @@ func (s wiredSite) check(name, attribute, want string) {
 
 func (s wiredSite) set(name, attribute, value string) {
 	s.t.Helper()
-	run(s.t, "setfattr", "-n", protect.Prefix+attribute, "-v", value, s.path(name))
+	run(s.t, "setfattr", "-n", protect.AttributePrefix+attribute, "-v", value, s.path(name))
 }
 
 // refuse checks that setting an attribute fails with errno, and changes no register.

@@ -6,11 +6,11 @@ import (
 	"strings"
 )
 
-// Prefix begins the name of every attribute of this package. A volume stores no attribute with it.
-const Prefix = "user.flash."
+// AttributePrefix begins the name of every attribute of this package. A volume stores none with it.
+const AttributePrefix = "user.flash."
 
-// Attributes shows a guard as extended attributes. Names are whole, with their [Prefix], and values
-// are plain text without a newline.
+// Attributes shows a guard as extended attributes. Names are whole, with their [AttributePrefix], and
+// values are plain text without a newline.
 type Attributes struct {
 	Guard *Guard
 	Owner uint32 // the user who, besides root, may set them
@@ -18,18 +18,18 @@ type Attributes struct {
 
 // A Node is what an attribute is asked of.
 type Node struct {
-	Kind  Kind
+	Kind  NodeKind
 	Inode uint64
 }
 
-// A Kind tells apart the nodes that have different attributes.
-type Kind int
+// A NodeKind tells apart the nodes that have different attributes.
+type NodeKind int
 
 // The kinds of node.
 const (
-	Other Kind = iota // has none
-	Root              // of the volume; stands for the chip
-	File              // a regular file
+	OtherNode NodeKind = iota // has none
+	RootNode                  // of the volume; stands for the chip
+	FileNode                  // a regular file
 )
 
 type attribute struct {
@@ -46,9 +46,9 @@ type (
 
 func (n Node) attributes() []attribute {
 	switch n.Kind {
-	case Root:
+	case RootNode:
 		return rootAttributes
-	case File:
+	case FileNode:
 		return fileAttributes
 	default:
 		return nil
@@ -57,7 +57,7 @@ func (n Node) attributes() []attribute {
 
 func (n Node) attribute(name string) (attribute, bool) {
 	for _, attribute := range n.attributes() {
-		if Prefix+attribute.name == name {
+		if AttributePrefix+attribute.name == name {
 			return attribute, true
 		}
 	}
@@ -78,7 +78,7 @@ func (a Attributes) List(node Node) ([]string, error) {
 		if err != nil {
 			return nil, err
 		}
-		names = append(names, Prefix+attribute.name)
+		names = append(names, AttributePrefix+attribute.name)
 	}
 	return names, nil
 }
@@ -124,7 +124,7 @@ func (a Attributes) Remove(node Node, name string) error {
 	return fmt.Errorf("%w: %s cannot be removed", ErrDenied, name)
 }
 
-// Owns reports whether name is one for [Attributes], and not for the volume to store.
-func Owns(name string) bool { return strings.HasPrefix(name, Prefix) }
+// IsAttribute reports whether name is one for [Attributes], and not for the volume to store.
+func IsAttribute(name string) bool { return strings.HasPrefix(name, AttributePrefix) }
 
 func absent(err error) bool { return errors.Is(err, ErrNoAttribute) }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/protect"
 )
 
 func newChipCommand() *cobra.Command {
@@ -36,7 +35,7 @@ func onChip(cmd *cobra.Command, name string, flags target.Flags, mode target.Mod
 
 // refuseReadLocked fails if any of ranges reads as zeros, for then neither can its bytes be kept nor
 // a change to it be verified.
-func refuseReadLocked(t *target.Target, ranges protect.Ranges) error {
+func refuseReadLocked(t *target.Target, ranges layout.Ranges) error {
 	locked, err := t.ReadLocked()
 	if hit := locked.Intersect(ranges); len(hit) > 0 {
 		return fmt.Errorf("%v is read-locked, so its bytes can be neither kept nor verified; "+
@@ -46,7 +45,7 @@ func refuseReadLocked(t *target.Target, ranges protect.Ranges) error {
 }
 
 // unlockAll unlocks from the first of ranges to the last, and fails if any of them stays locked.
-func unlockAll(t *target.Target, ranges protect.Ranges) error {
+func unlockAll(t *target.Target, ranges layout.Ranges) error {
 	if err := t.Unlock(layout.Range{Start: ranges[0].Start, End: ranges[len(ranges)-1].End}); err != nil {
 		return err
 	}

@@ -7,7 +7,6 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/protect"
 )
 
 func newChipEraseCommand() *cobra.Command {
@@ -32,7 +31,7 @@ With --part, an image that does not exist is made.`,
 func eraseWindow(cmd *cobra.Command, t *target.Target) error {
 	ctx, stop := console.UntilSignal()
 	defer stop()
-	window := protect.Merge(t.Window)
+	window := layout.Merge(t.Window)
 	if err := refuseReadLocked(t, window); err != nil {
 		return err
 	}

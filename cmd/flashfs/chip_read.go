@@ -6,7 +6,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
-	"github.com/flashfs/flashfs/protect"
+	"github.com/flashfs/flashfs/layout"
 )
 
 func newChipReadCommand() *cobra.Command {
@@ -46,7 +46,7 @@ func readWindow(cmd *cobra.Command, t *target.Target, path string) error {
 	if err != nil {
 		return err
 	}
-	if hit := locked.Intersect(protect.Merge(t.Window)); len(hit) > 0 {
+	if hit := locked.Intersect(layout.Merge(t.Window)); len(hit) > 0 {
 		notef(cmd, "warning: %v is read-locked and came back as zeros, which are not its contents", hit)
 	}
 	return writeOutput(cmd, path, data)

@@ -17,7 +17,6 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/container"
-	"github.com/flashfs/flashfs/protect"
 )
 
 type chipWrite struct {
@@ -61,7 +60,7 @@ func (w *chipWrite) run(cmd *cobra.Command, t *target.Target, path string) error
 	}
 	ctx, stop := console.UntilSignal()
 	defer stop()
-	sectors := protect.Merge(rewrite.Sectors(t.Device.Geometry(), pieces)...)
+	sectors := layout.Merge(rewrite.Sectors(t.Device.Geometry(), pieces)...)
 	if err := refuseReadLocked(t, sectors); err != nil {
 		return err
 	}
@@ -81,7 +80,7 @@ func (w *chipWrite) run(cmd *cobra.Command, t *target.Target, path string) error
 }
 
 func (w *chipWrite) apply(ctx context.Context, cmd *cobra.Command, t *target.Target, plan *rewrite.Plan) error {
-	changes := protect.Merge(plan.Changes()...)
+	changes := layout.Merge(plan.Changes()...)
 	if err := unlockAll(t, changes); err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/protect"
 )
 
@@ -21,7 +22,7 @@ type protecting struct {
 	target  *target.Target
 	guard   *protect.Guard
 	volumes []surveyedVolume
-	forEver protect.Ranges // as far as is known
+	forEver layout.Ranges // as far as is known
 }
 
 func newProtectCommand() *cobra.Command {
@@ -113,7 +114,7 @@ func (p *protecting) open(t *target.Target, mode protect.Mode) (err error) {
 		return err
 	}
 	if t.Model != nil {
-		p.forEver = protect.Merge(t.Model.NonVolatile().PermanentLocks...)
+		p.forEver = layout.Merge(t.Model.NonVolatile().PermanentLocks...)
 	}
 	return p.survey()
 }

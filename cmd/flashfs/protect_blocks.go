@@ -16,7 +16,7 @@ import (
 )
 
 // A lockRequest holds the ranges that the flags name.
-type lockRequest struct{ write, read, forEver protect.Ranges }
+type lockRequest struct{ write, read, forEver layout.Ranges }
 
 func (p *protecting) parseRequest() (request lockRequest, err error) {
 	if p.given("partition") {
@@ -27,7 +27,7 @@ func (p *protecting) parseRequest() (request lockRequest, err error) {
 	}
 	for _, flag := range []struct {
 		name, value string
-		ranges      *protect.Ranges
+		ranges      *layout.Ranges
 	}{
 		{"write-lock", p.writeLock, &request.write},
 		{"read-lock", p.readLock, &request.read},
@@ -36,7 +36,7 @@ func (p *protecting) parseRequest() (request lockRequest, err error) {
 		if !p.given(flag.name) {
 			continue
 		}
-		if *flag.ranges, err = protect.ParseRanges(flag.value); err != nil {
+		if *flag.ranges, err = layout.ParseRanges(flag.value); err != nil {
 			return request, usageErrorf("--%s: %w", flag.name, err)
 		}
 	}
@@ -100,14 +100,14 @@ func (p *protecting) wantedLocks(request lockRequest, now protect.Locks) (wanted
 	return wanted, p.guard.CheckLocks(wanted)
 }
 
-func (p *protecting) confirmForEver(blocks protect.Ranges) error {
+func (p *protecting) confirmForEver(blocks layout.Ranges) error {
 	if err := p.guard.CheckForEver(blocks); err != nil {
 		return err
 	}
 	what := fmt.Sprintf("write-locking %v (%s) of the %s for ever", blocks, layout.FormatSize(blocks.Size()), p.target.Chip.Part().Name)
 	for _, v := range p.volumes {
 		for _, file := range v.files {
-			if len(blocks.Intersect(protect.Merge(file.Blocks...))) > 0 {
+			if len(blocks.Intersect(layout.Merge(file.Blocks...))) > 0 {
 				notef(p.cmd, "%s lies in these blocks, and could never be changed or removed again", report.Printable(file.path))
 			}
 		}
@@ -115,7 +115,7 @@ func (p *protecting) confirmForEver(blocks protect.Ranges) error {
 	return confirm(p.cmd, p.yes, what, "lock "+blocks.String()+" for ever")
 }
 
-func (p *protecting) changeForEver(blocks protect.Ranges) error {
+func (p *protecting) changeForEver(blocks layout.Ranges) error {
 	if len(blocks) > 0 {
 		if err := p.guard.LockForEver(blocks); err != nil {
 			return err
@@ -132,7 +132,7 @@ func (p *protecting) changeForEver(blocks protect.Ranges) error {
 }
 
 // vacate moves every volume on the chip out of blocks.
-func (p *protecting) vacate(blocks protect.Ranges) error {
+func (p *protecting) vacate(blocks layout.Ranges) error {
 	for _, v := range p.volumes {
 		if !blocks.Overlaps(v.window) || errors.Is(v.problem, ftl.ErrNoVolume) {
 			continue
@@ -148,7 +148,7 @@ func (p *protecting) vacate(blocks protect.Ranges) error {
 	return nil
 }
 
-func (p *protecting) vacateVolume(guard *protect.Guard, window layout.Range, blocks protect.Ranges) error {
+func (p *protecting) vacateVolume(guard *protect.Guard, window layout.Range, blocks layout.Ranges) error {
 	v, err := volume.Open(p.target.Device, window, volume.Options{
 		Logger: consoleOf(p.cmd).Logger(slog.LevelWarn), Unwritable: guard.Unwritable(), Unreadable: guard.Unreadable(),
 	})

@@ -10,6 +10,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/protect"
 )
 
@@ -84,7 +85,7 @@ func (p *protecting) showFiles(guard *protect.Guard, v *volume.Volume, inodes []
 			if err != nil {
 				return err
 			}
-			files = append(files, describeFileLock("/"+volumePath(paths[i]), guard.FileLock(inode), protect.Merge(extents...)))
+			files = append(files, describeFileLock("/"+volumePath(paths[i]), guard.FileLock(inode), layout.Merge(extents...)))
 		}
 		return nil
 	})
@@ -98,7 +99,7 @@ func (p *protecting) showFiles(guard *protect.Guard, v *volume.Volume, inodes []
 	}
 }
 
-func describeFileLock(path string, lock protect.FileLock, extents protect.Ranges) report.FileLock {
+func describeFileLock(path string, lock protect.FileLock, extents layout.Ranges) report.FileLock {
 	return report.FileLock{
 		Path: path, WriteLock: lock&protect.WriteLock != 0, ReadLock: lock&protect.ReadLock != 0, Extents: extents.String(),
 	}

@@ -17,15 +17,15 @@ import (
 // A surveyedVolume is what a look at one volume of the chip has shown.
 type surveyedVolume struct {
 	window  layout.Range
-	problem error          // why it could not be opened
-	inUse   protect.Ranges // by its log
+	problem error         // why it could not be opened
+	inUse   layout.Ranges // by its log
 	files   []lockedFile
 }
 
 type lockedFile struct {
 	protect.PinnedFile
 	path    string
-	extents protect.Ranges
+	extents layout.Ranges
 }
 
 // survey looks at every volume, also outside the window, since locks can be added there too.
@@ -63,14 +63,14 @@ func (s *surveyedVolume) look(v *volume.Volume) error {
 			inUse = append(inUse, segment.Range)
 		}
 	}
-	s.inUse = protect.Merge(inUse...)
+	s.inUse = layout.Merge(inUse...)
 	err := v.Exclusive(func() error {
 		for _, pinned := range v.Protection().Pinned() {
 			extents, err := v.Protection().Extents(pinned.Inode)
 			if err != nil {
 				return err
 			}
-			s.files = append(s.files, lockedFile{PinnedFile: pinned, extents: protect.Merge(extents...)})
+			s.files = append(s.files, lockedFile{PinnedFile: pinned, extents: layout.Merge(extents...)})
 		}
 		return nil
 	})
@@ -159,7 +159,7 @@ func (p *protecting) blocks() []layout.Range {
 
 // useOf returns, of all that block is used for, what a lock would matter to the most.
 func (p *protecting) useOf(block layout.Range, locks protect.Locks) (report.BlockUse, error) {
-	use, outside := report.UseBlank, protect.Merge(block)
+	use, outside := report.UseBlank, layout.Merge(block)
 	for _, v := range p.volumes {
 		switch {
 		case !v.window.Overlaps(block):
@@ -173,7 +173,7 @@ func (p *protecting) useOf(block layout.Range, locks protect.Locks) (report.Bloc
 		case use == report.UseBlank:
 			use = report.UseVolumeFree
 		}
-		outside = outside.Without(protect.Merge(v.window))
+		outside = outside.Without(layout.Merge(v.window))
 	}
 	if locks.Read.Overlaps(block) {
 		return report.UseHidden, nil

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media/model"
 	"github.com/flashfs/flashfs/protect"
 )
@@ -66,7 +67,7 @@ func (r *rig) readableCopies(secret []byte) int {
 	return bytes.Count(array, secret)
 }
 
-func (r *rig) readLocked() (hidden protect.Ranges) {
+func (r *rig) readLocked() (hidden layout.Ranges) {
 	must(r.t, r.Exclusive(func() error {
 		locks, err := r.guard.Locks()
 		hidden = locks.Read

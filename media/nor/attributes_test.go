@@ -57,9 +57,9 @@ func (v *fakeVolume) Pin(inode uint64, lock protect.FileLock, candidates []layou
 
 const owner = 1000
 
-var root = protect.Node{Kind: protect.Root}
+var root = protect.Node{Kind: protect.RootNode}
 
-func file(inode uint64) protect.Node { return protect.Node{Kind: protect.File, Inode: inode} }
+func file(inode uint64) protect.Node { return protect.Node{Kind: protect.FileNode, Inode: inode} }
 
 type mount struct {
 	*bench
@@ -83,12 +83,12 @@ func (m *mount) attach(mode protect.Mode) error {
 }
 
 func (m *mount) set(node protect.Node, name, value string) error {
-	return m.Set(node, protect.Prefix+name, []byte(value), owner)
+	return m.Set(node, protect.AttributePrefix+name, []byte(value), owner)
 }
 
 func (m *mount) get(node protect.Node, name string) string {
 	m.t.Helper()
-	value, err := m.Get(node, protect.Prefix+name)
+	value, err := m.Get(node, protect.AttributePrefix+name)
 	if errors.Is(err, protect.ErrNoAttribute) {
 		return "absent"
 	}
@@ -106,12 +106,12 @@ func TestTheRootListsWhatThePartHasAndACopyOfItChangesNothing(t *testing.T) {
 		m := newBench(t, name, model.Options{}).mount("0-7fff")
 		names, err := m.List(root)
 		check(t, err)
-		equal(t, name, strings.ReplaceAll(strings.Join(names, " "), protect.Prefix, ""), want)
+		equal(t, name, strings.ReplaceAll(strings.Join(names, " "), protect.AttributePrefix, ""), want)
 		m.sent = nil
 		for short := range strings.FieldsSeq(want) {
 			check(t, m.set(root, short, m.get(root, short)))
 			check(t, m.set(root, short, strings.ToUpper(m.get(root, short))+"\n"))
-			wantError(t, m.Remove(root, protect.Prefix+short), protect.ErrDenied)
+			wantError(t, m.Remove(root, protect.AttributePrefix+short), protect.ErrDenied)
 		}
 		equal(t, "a register was written", slices.Contains(m.sent, 0x06) || slices.Contains(m.sent, 0x50), false)
 		wantError(t, m.set(root, "jedec_id", "123456"), protect.ErrDenied)
@@ -149,7 +149,7 @@ func TestANewLockMovesTheVolumeOutAndLastsUntilTheNextMount(t *testing.T) {
 		b := newBench(t, name, model.Options{})
 		size := b.Part().Geometry.Size
 		m, top := b.mount(layout.Span(0, size).String()), layout.Span(size-0x10000, 0x10000).String()
-		wantError(t, m.Set(root, protect.Prefix+"write_lock", []byte(top), owner+1), protect.ErrDenied)
+		wantError(t, m.Set(root, protect.AttributePrefix+"write_lock", []byte(top), owner+1), protect.ErrDenied)
 		wantError(t, m.set(root, "write_lock", "0x11000-0x11fff"), protect.ErrInvalid)
 		m.volume.full = true
 		wantError(t, m.set(root, "write_lock", top), errFull)

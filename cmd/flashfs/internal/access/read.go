@@ -13,7 +13,6 @@ import (
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media/image"
-	"github.com/flashfs/flashfs/protect"
 )
 
 // OpenToRead opens any file system read-only, and says what it undid to get at it. The logger, which
@@ -86,7 +85,7 @@ func (r Request) openFromScan(t *target.Target) (_ *Opened, err error) {
 		r.Console.Notef("%s is damaged: %v", r.Name, loss)
 	}
 	// A volume of our own knows which of its files are locked. Another would pass the zeros on as data.
-	if locked := s.ReadLocked.Intersect(protect.Merge(region.Range)); len(locked) > 0 && region.Kind != scan.VolumeKind {
+	if locked := s.ReadLocked.Intersect(layout.Merge(region.Range)); len(locked) > 0 && region.Kind != scan.VolumeKind {
 		return nil, fmt.Errorf("%v of the %s volume is read-locked, and reads as zeros; lift the lock with 'flashfs protect'", locked, region.Kind)
 	}
 	return &Opened{FS: region.FS, scan: s, region: region}, nil

@@ -27,7 +27,7 @@ func (h *handlers) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string, b
 	switch {
 	case !storable(name):
 		return 0, fuse.ENOTSUP
-	case protect.Owns(name):
+	case protect.IsAttribute(name):
 		err = h.askGuard(in.NodeId, func(node protect.Node) (err error) {
 			value, err = h.flash.Get(node, name)
 			return err
@@ -66,7 +66,7 @@ func (h *handlers) SetXAttr(_ <-chan struct{}, in *fuse.SetXAttrIn, name string,
 	switch {
 	case !storable(name):
 		return fuse.ENOTSUP
-	case !protect.Owns(name):
+	case !protect.IsAttribute(name):
 		return h.status(h.node(in.NodeId).SetXattr(name, value, volume.XattrMode(in.Flags)))
 	}
 
@@ -85,7 +85,7 @@ func (h *handlers) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name string
 	switch {
 	case !storable(name):
 		return fuse.ENOTSUP
-	case protect.Owns(name):
+	case protect.IsAttribute(name):
 		return h.status(h.askGuard(in.NodeId, func(node protect.Node) error { return h.flash.Remove(node, name) }))
 	default:
 		return h.status(h.node(in.NodeId).RemoveXattr(name))
@@ -94,11 +94,11 @@ func (h *handlers) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name string
 
 // askGuard runs ask while nothing else uses the chip.
 func (h *handlers) askGuard(id uint64, ask func(protect.Node) error) error {
-	node := protect.Node{Kind: protect.Other, Inode: id}
+	node := protect.Node{Kind: protect.OtherNode, Inode: id}
 	if id == fuse.FUSE_ROOT_ID {
-		node.Kind = protect.Root
+		node.Kind = protect.RootNode
 	} else if h.node(id).Attr().Mode.IsRegular() {
-		node.Kind = protect.File
+		node.Kind = protect.FileNode
 	}
 	return h.volume.Exclusive(func() error { return ask(node) })
 }

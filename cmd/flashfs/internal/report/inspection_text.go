@@ -9,7 +9,6 @@ import (
 	"text/tabwriter"
 
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/protect"
 )
 
 // WriteText writes the map, and then a paragraph for each region that has more to say.
@@ -109,12 +108,12 @@ func (in *Inspection) Notes() []string {
 	return notes
 }
 
-func merged(spans []Span) protect.Ranges {
+func merged(spans []Span) layout.Ranges {
 	var ranges []layout.Range
 	for _, span := range spans {
 		ranges = append(ranges, span.Range())
 	}
-	return protect.Merge(ranges...)
+	return layout.Merge(ranges...)
 }
 
 // IsFileSystem reports whether r has files that can be read.

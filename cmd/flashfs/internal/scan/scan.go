@@ -19,7 +19,6 @@ import (
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump"
-	"github.com/flashfs/flashfs/protect"
 )
 
 // VolumeKind is the kind of a region that holds a flashfs volume.
@@ -31,7 +30,7 @@ type Map struct {
 	Name string
 	// Known only of a chip:
 	Part       string
-	ReadLocked protect.Ranges
+	ReadLocked layout.Ranges
 }
 
 // Target reads a file or a chip and maps it. Nothing stays open.

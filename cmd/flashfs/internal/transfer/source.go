@@ -136,7 +136,7 @@ func (s Source) xattrs() ([]xattr, error) {
 	var xattrs []xattr
 	for _, name := range slices.Sorted(strings.SplitSeq(string(buffer[:size]), "\x00")) {
 		own := strings.HasPrefix(name, "user.") || strings.HasPrefix(name, "trusted.") || name == "security.capability"
-		if !own || protect.Owns(name) {
+		if !own || protect.IsAttribute(name) {
 			continue
 		}
 		if size, err = get(s.path, name, buffer); err != nil {
