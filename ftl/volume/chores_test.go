@@ -107,7 +107,7 @@ func TestEveryCutOnAFullVolumeLeavesAnAllowedState(t *testing.T) {
 	runScripts(t, []target{tinySST25, topOfLargeSST26, middleOfVEN25}, []script{{"full", fill, func(r *run) {
 		r.patch("1", 10, noise(r.random, 50))
 		r.truncate("2", 100)
-		r.rename("3", "4", volume.Replace)
+		r.rename("3", "4", volume.RenameReplace)
 		r.unlink("5")
 		r.syncAll()
 		for refusals := r.refusals; r.refusals == refusals; {

@@ -17,7 +17,7 @@ var (
 	ErrIsDir = errors.New("is a directory")
 	// ErrNotEmpty is returned for removing or replacing a directory that has entries.
 	ErrNotEmpty = errors.New("directory not empty")
-	// ErrNameTooLong is returned past MaxName, MaxTarget, MaxXattrName or MaxDepth.
+	// ErrNameTooLong is returned past MaxName, MaxLinkTarget, MaxXattrName or MaxDepth.
 	ErrNameTooLong = errors.New("name too long")
 	// ErrLoop is returned for a path that leads through more than 40 symbolic links.
 	ErrLoop = errors.New("too many levels of symbolic links")

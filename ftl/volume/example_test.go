@@ -82,7 +82,7 @@ func ExampleNode_Rename() {
 	check(v.WriteFile("active", []byte("1.0"), 0o644))
 	check(v.WriteFile("standby", []byte("1.1"), 0o644))
 
-	check(v.Root().Rename("standby", v.Root(), "active", volume.Exchange))
+	check(v.Root().Rename("standby", v.Root(), "active", volume.RenameExchange))
 	check(v.Sync())
 
 	active, err := v.ReadFile("active")

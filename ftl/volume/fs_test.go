@@ -72,7 +72,7 @@ func TestBadRequestsGetTheirOwnErrors(t *testing.T) {
 	for what, c := range map[string]struct{ got, want error }{
 		"a long name":            {r.Mkdir(long, 0), volume.ErrNameTooLong},
 		"looking up a long name": {second(root.Lookup(long)), volume.ErrNameTooLong},
-		"a long target":          {r.Symlink(strings.Repeat("t", volume.MaxTarget+1), "link"), volume.ErrNameTooLong},
+		"a long target":          {r.Symlink(strings.Repeat("t", volume.MaxLinkTarget+1), "link"), volume.ErrNameTooLong},
 		"an empty target":        {r.Symlink("", "link"), fs.ErrInvalid},
 		"a slash in a name":      {second(root.Make("a/b", volume.Spec{})), fs.ErrInvalid},
 		"dot-dot as a name":      {second(root.Make("..", volume.Spec{})), fs.ErrInvalid},
@@ -106,7 +106,7 @@ func second[T any](_ T, err error) error { return err }
 
 func TestTheLimitsCanBeReached(t *testing.T) {
 	r := newRig(t, largeSST26)
-	target, value := strings.Repeat("t", volume.MaxTarget), noise(newRandom(0), volume.MaxXattrValue)
+	target, value := strings.Repeat("t", volume.MaxLinkTarget), noise(newRandom(0), volume.MaxXattrValue)
 	deepest := strings.Repeat("d/", volume.MaxDepth-1) + "d"
 	must(t, r.Symlink(target, "link"))
 	must(t, r.Root().SetXattr("user.large", value, volume.XattrAny))
@@ -200,7 +200,7 @@ func TestNothingIsMadeInARemovedDirectory(t *testing.T) {
 	dir := r.node("dir")
 	must(t, r.Remove("dir"))
 	wantError(t, "make", second(dir.Make("x", volume.Spec{})), fs.ErrNotExist)
-	wantError(t, "rename", r.Root().Rename("file", dir, "x", volume.Replace), fs.ErrNotExist)
+	wantError(t, "rename", r.Root().Rename("file", dir, "x", volume.RenameReplace), fs.ErrNotExist)
 }
 
 func TestAppendWritesAtTheEnd(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 // The limits of a volume. Lengths are in bytes.
 const (
 	MaxName       = 255
-	MaxTarget     = 4095 // of a symbolic link
+	MaxLinkTarget = 4095
 	MaxFileSize   = 1 << 40
 	MaxLinks      = 65000 // names of one file
 	MaxXattrName  = 255
@@ -33,7 +33,7 @@ func checkName(name string) error {
 	return nil
 }
 
-func checkTarget(target string) error { return checkText(target, "a link's target", MaxTarget) }
+func checkTarget(target string) error { return checkText(target, "a link's target", MaxLinkTarget) }
 
 func checkXattrName(name string) error { return checkText(name, "an attribute's name", MaxXattrName) }
 

@@ -56,8 +56,8 @@ func (n *Node) checkUnlocked() error {
 	return nil
 }
 
-// Target returns what a symbolic link points to.
-func (n *Node) Target() (string, error) {
+// ReadLink returns what a symbolic link points to.
+func (n *Node) ReadLink() (string, error) {
 	n.volume.mu.Lock()
 	defer n.volume.mu.Unlock()
 	return n.target()
@@ -70,7 +70,7 @@ func (n *Node) target() (string, error) {
 	if n.mode.Type() != fs.ModeSymlink {
 		return "", fmt.Errorf("%w: not a symbolic link", fs.ErrInvalid)
 	}
-	target, err := n.volume.readObject(n.id, MaxTarget)
+	target, err := n.volume.readObject(n.id, MaxLinkTarget)
 	if err == nil && checkTarget(string(target)) != nil {
 		err = fmt.Errorf("%w: the link's target is not a path", ErrDamaged)
 	}

@@ -113,7 +113,7 @@ func (v *Volume) Link(oldName, newName string) error {
 
 // Rename moves a file or directory, in place of any that has the new name.
 func (v *Volume) Rename(oldName, newName string) error {
-	return v.doWithBoth("rename", oldName, newName, func(from, to place) error { return v.rename(from, to, Replace) })
+	return v.doWithBoth("rename", oldName, newName, func(from, to place) error { return v.rename(from, to, RenameReplace) })
 }
 
 func (v *Volume) doWithBoth(op, oldName, newName string, operation func(from, to place) error) error {

@@ -79,9 +79,9 @@ var fileScripts = []script{
 	}},
 	{"rename", someFiles, func(r *run) {
 		r.save("config.tmp", noise(r.random, r.scale(400)))
-		r.rename("config.tmp", "config", volume.Replace)
+		r.rename("config.tmp", "config", volume.RenameReplace)
 		r.syncAll()
-		r.rename("dir", "prose", volume.Exchange)
+		r.rename("dir", "prose", volume.RenameExchange)
 		r.syncAll()
 	}},
 	{"truncate", someFiles, func(r *run) {

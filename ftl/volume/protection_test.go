@@ -44,7 +44,7 @@ func TestWriteLockedFileCannotChangeAndNeverMoves(t *testing.T) {
 	for what, err := range map[string]error{
 		"open": second(r.OpenFile("boot", os.O_WRONLY, 0)), "remove": r.Remove("boot"), "link": r.Link("boot", "new"),
 		"rename": r.Rename("boot", "new"), "replace": r.Rename("other", "boot"),
-		"exchange": r.Root().Rename("other", r.Root(), "boot", volume.Exchange),
+		"exchange": r.Root().Rename("other", r.Root(), "boot", volume.RenameExchange),
 		"truncate": second(r.node("boot").SetAttr(volume.Update{Size: new(int64)})),
 	} {
 		wantError(t, what, err, volume.ErrLocked)

@@ -150,7 +150,7 @@ func (r *run) anyMake() {
 		spec.Device = r.anyID()
 	}
 	if spec.Mode&fs.ModeSymlink != 0 {
-		spec.Target = string(prose(r.random, min(r.anySize(), volume.MaxTarget)))
+		spec.Target = string(prose(r.random, min(r.anySize(), volume.MaxLinkTarget)))
 	}
 	_ = r.make(r.anyName(), spec) // the run has compared it with the reference's
 }
@@ -172,7 +172,7 @@ func (r *run) anyRemove() {
 }
 
 func (r *run) anyRename() {
-	mode := pick(r.random, volume.Replace, volume.Replace, volume.NoReplace, volume.Exchange)
+	mode := pick(r.random, volume.RenameReplace, volume.RenameReplace, volume.RenameNoReplace, volume.RenameExchange)
 	r.rename(r.anyEntry(), pick(r.random, r.anyEntry, r.anyName)(), mode)
 }
 

@@ -111,17 +111,17 @@ func (files reference) remove(name string, directory bool, now int64) error {
 func (files reference) rename(from, to string, mode volume.RenameMode, now int64) error {
 	moved, other := files[from], files[to]
 	switch {
-	case moved == nil, other == nil && mode == volume.Exchange:
+	case moved == nil, other == nil && mode == volume.RenameExchange:
 		return fs.ErrNotExist
-	case other != nil && mode == volume.NoReplace:
+	case other != nil && mode == volume.RenameNoReplace:
 		return fs.ErrExist
 	case moved == other:
 		return nil
-	case below(to, from), below(from, to) && mode == volume.Exchange:
+	case below(to, from), below(from, to) && mode == volume.RenameExchange:
 		return fs.ErrInvalid
 	case below(from, to):
 		return volume.ErrNotEmpty
-	case other != nil && mode == volume.Replace:
+	case other != nil && mode == volume.RenameReplace:
 		if err := files.remove(to, moved.mode.IsDir(), now); err != nil {
 			return err
 		}

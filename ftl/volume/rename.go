@@ -14,9 +14,9 @@ type RenameMode uint32
 
 // The modes of Rename.
 const (
-	Replace   RenameMode = iota // it loses the name
-	NoReplace                   // the rename fails
-	Exchange                    // it must exist, and takes the old name
+	RenameReplace   RenameMode = iota // it loses the name
+	RenameNoReplace                   // the rename fails
+	RenameExchange                    // it must exist, and takes the old name
 )
 
 // Rename moves a name from the directory n to newDir. A power cut leaves it done or not done.
@@ -30,7 +30,7 @@ func (n *Node) Rename(name string, newDir *Node, newName string, mode RenameMode
 }
 
 func (v *Volume) rename(from, to place, mode RenameMode) error {
-	if mode > Exchange {
+	if mode > RenameExchange {
 		return fmt.Errorf("%w: rename mode %d", fs.ErrInvalid, mode)
 	}
 	moved, err := from.existing()
@@ -41,9 +41,9 @@ func (v *Volume) rename(from, to place, mode RenameMode) error {
 	switch {
 	case err != nil:
 		return err
-	case mode == NoReplace && other.node != nil:
+	case mode == RenameNoReplace && other.node != nil:
 		return fs.ErrExist
-	case mode == Exchange && other.node == nil:
+	case mode == RenameExchange && other.node == nil:
 		return fs.ErrNotExist
 	case other.node == moved.node:
 		return v.checkWritable() // POSIX keeps both names
@@ -54,7 +54,7 @@ func (v *Volume) rename(from, to place, mode RenameMode) error {
 	switch {
 	case other.node == nil:
 		return v.move(from, to)
-	case mode == Exchange:
+	case mode == RenameExchange:
 		return v.exchange(from, to)
 	}
 	return v.replace(from, to)

@@ -85,7 +85,7 @@ func readState(n *volume.Node) (state fileState, err error) {
 
 func readData(n *volume.Node, a volume.Attr) ([]byte, error) {
 	if a.Mode.Type() == fs.ModeSymlink {
-		target, err := n.Target()
+		target, err := n.ReadLink()
 		return []byte(target), err
 	}
 	data := make([]byte, a.Size)
@@ -101,7 +101,7 @@ func readData(n *volume.Node, a volume.Attr) ([]byte, error) {
 }
 
 func readXattrs(n *volume.Node) (map[string]string, error) {
-	names, err := n.Xattrs()
+	names, err := n.XattrNames()
 	if err != nil || len(names) == 0 {
 		return nil, err
 	}

@@ -35,8 +35,8 @@ func (n *Node) Xattr(name string) ([]byte, error) {
 	return value, n.damaged(err)
 }
 
-// Xattrs returns the names of the extended attributes, in order.
-func (n *Node) Xattrs() ([]string, error) {
+// XattrNames returns the names of the extended attributes, in order.
+func (n *Node) XattrNames() ([]string, error) {
 	n.volume.mu.Lock()
 	defer n.volume.mu.Unlock()
 	if err := n.volume.checkOpen(); err != nil {

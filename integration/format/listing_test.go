@@ -130,7 +130,7 @@ func (b *board) file(node *volume.Node) *plainreader.File {
 	}
 	switch {
 	case a.Mode.Type() == fs.ModeSymlink:
-		target, err := node.Target()
+		target, err := node.ReadLink()
 		f.Stream = b.wholeStream([]byte(target), err)
 	case a.Mode.IsRegular() && !f.ReadLocked:
 		f.Stream = b.contents(node)
@@ -138,7 +138,7 @@ func (b *board) file(node *volume.Node) *plainreader.File {
 	if !a.Mode.IsDir() {
 		f.Size = a.Size
 	}
-	names, err := node.Xattrs()
+	names, err := node.XattrNames()
 	must(b.t, err)
 	for _, name := range names {
 		f.Attributes[name] = b.wholeStream(node.Xattr(name))

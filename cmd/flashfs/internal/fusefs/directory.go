@@ -65,7 +65,7 @@ func (h *handlers) Rmdir(_ <-chan struct{}, in *fuse.InHeader, name string) fuse
 }
 
 func (h *handlers) Rename(_ <-chan struct{}, in *fuse.RenameIn, name, newName string) fuse.Status {
-	if in.Flags > uint32(volume.Exchange) {
+	if in.Flags > uint32(volume.RenameExchange) {
 		return fuse.EINVAL
 	}
 	dir, newDir := h.node(in.NodeId), h.node(in.Newdir)

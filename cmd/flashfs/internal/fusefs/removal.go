@@ -59,7 +59,7 @@ func remainsOf(node *volume.Node) (kept remains) {
 	case 0:
 		kept.file, _ = node.Open(os.O_RDONLY)
 	case fs.ModeSymlink:
-		kept.target, _ = node.Target()
+		kept.target, _ = node.ReadLink()
 	}
 	return kept
 }
@@ -83,7 +83,7 @@ func (r remains) release() error {
 }
 
 func (h *handlers) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.Status) {
-	target, err := h.node(in.NodeId).Target()
+	target, err := h.node(in.NodeId).ReadLink()
 	if errors.Is(err, volume.ErrRemoved) {
 		h.noteRace() // which also waits for the removal to have left the remains
 		h.mutex.Lock()

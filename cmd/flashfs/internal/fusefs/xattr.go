@@ -42,7 +42,7 @@ func (h *handlers) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string, b
 }
 
 func (h *handlers) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, buffer []byte) (uint32, fuse.Status) {
-	names, err := h.node(in.NodeId).Xattrs()
+	names, err := h.node(in.NodeId).XattrNames()
 	if err == nil {
 		err = h.askGuard(in.NodeId, func(node protect.Node) error {
 			flash, err := h.flash.List(node)

@@ -76,7 +76,7 @@ func (e *extraction) setXattrs(it item) error {
 	if node == nil {
 		return nil
 	}
-	names, err := node.Xattrs()
+	names, err := node.XattrNames()
 	if err != nil {
 		return err
 	}

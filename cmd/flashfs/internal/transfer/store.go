@@ -158,7 +158,7 @@ func (s *storage) replace(dir *volume.Node, name string, source Source) error {
 	if err := s.create(dir, draft, source); err != nil {
 		return err
 	}
-	return dir.Rename(draft, dir, name, volume.Replace)
+	return dir.Rename(draft, dir, name, volume.RenameReplace)
 }
 
 // create makes anything but a directory.
