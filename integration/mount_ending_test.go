@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"bufio"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -42,6 +43,61 @@ func TestEveryWayOfEndingAMountSavesEverything(t *testing.T) {
 				t.Errorf("got %q", got)
 			}
 		})
+	}
+}
+
+// The kernel lets a plain unmount return before the daemon has heard of it. A stopped daemon stands
+// for one whose last commit takes long.
+func TestACommandAfterAPlainUnmountWaitsAndSeesEverything(t *testing.T) {
+	t.Parallel()
+	for script, want := range map[string]string{
+		"flashfs mount chip.img mnt --log again.log; ls mnt": "new",
+		"flashfs get ./chip.img / out; ls out":               "new",
+		"flashfs ls chip.img":                                "new",
+		"flashfs check chip.img":                             "no damage",
+		"flashfs inspect --json chip.img":                    `"clean": true`,
+	} {
+		t.Run(strings.Fields(script)[1], func(t *testing.T) {
+			t.Parallel()
+			s := newSite(t)
+			daemon := s.foreground(binary, s.image, "--create", "SST26VF016B")
+			t.Cleanup(func() { _ = daemon.Process.Signal(syscall.SIGCONT) }) // if the test ends early
+			s.sh("mkdir mnt/old; mv mnt/old mnt/new")
+			must(t, daemon.Process.Signal(syscall.SIGSTOP), unix.Waitid(unix.P_PID, daemon.Process.Pid, new(unix.Siginfo), unix.WSTOPPED|unix.WNOWAIT, nil))
+			s.unmountPlainly()
+
+			var stdout strings.Builder
+			next := s.shell(script)
+			next.Stdout = &stdout
+			stderr, err := next.StderrPipe()
+			must(t, err, next.Start())
+			if said, _ := bufio.NewReader(stderr).ReadString('\n'); !strings.Contains(said, "waiting") {
+				t.Errorf("it does not wait, and says %q", said)
+			}
+			must(t, daemon.Process.Signal(syscall.SIGCONT), daemon.Wait(), next.Wait())
+			if !strings.Contains(stdout.String(), want) {
+				t.Errorf("got %q", &stdout)
+			}
+		})
+	}
+}
+
+// unmountPlainly goes around the package's helper for umount, which may be installed.
+func (s site) unmountPlainly() {
+	s.t.Helper()
+	if os.Geteuid() == 0 {
+		must(s.t, unix.Unmount(s.dir, 0))
+	} else {
+		run(s.t, "fusermount3", "-u", s.dir)
+	}
+}
+
+func TestTheDaemonKeepsNoDescriptorOfItsCaller(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.sh("flashfs mount --create SST26VF016B chip.img mnt --log mount.log 9>held")
+	if got := s.sh(`ls -l /proc/[0-9]*/fd/ 2>/dev/null | grep -F "$(pwd -P)/held" || true`); got != "" {
+		t.Errorf("it is still open: %s", got)
 	}
 }
 

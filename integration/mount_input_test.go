@@ -65,7 +65,7 @@ func TestWithoutDevFuseMountSaysSoAndMakesNothing(t *testing.T) {
 func TestCreateMountsAnExistingImageUnharmed(t *testing.T) {
 	s := newSite(t)
 	s.image += ", with spaces"
-	s.mount("--create", "sst26vf016b", "-o", "offset=128K")
+	s.mount("--create", "sst26vf016b", "-o", "offset=128K,owner,comment=data,X-mount.mkdir,x-systemd.automount")
 	must(t, os.WriteFile(s.path("kept"), []byte("kept"), 0o644))
 	s.unmount()
 	s.mount("--create", "SST26VF016B")

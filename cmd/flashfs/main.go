@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/daemon"
 )
 
 const (
@@ -46,10 +47,15 @@ func run(args []string) int {
 
 	// Cobra does not mark its own errors, so whatever fails before a command starts is usage.
 	started := false
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
-		started = err == nil
-		return err
+	root.PersistentPreRunE = func(cmd *cobra.Command, args []string) error {
+		if err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups()); err != nil {
+			return err
+		}
+		started = true
+		if name, ok := targetArgument(cmd, args); ok {
+			daemon.AwaitTarget(consoleOf(cmd), name)
+		}
+		return nil
 	}
 	cmd, err := root.ExecuteC()
 	if err == nil {

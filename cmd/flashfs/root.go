@@ -124,6 +124,15 @@ func argsFromUse(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+// targetArgument returns the argument that the command's Use line calls TARGET or IMAGE.
+func targetArgument(cmd *cobra.Command, args []string) (name string, ok bool) {
+	names := strings.Fields(cmd.Use)[1:]
+	if len(args) == 0 || len(names) == 0 || names[0] != "TARGET" && names[0] != "IMAGE" {
+		return "", false
+	}
+	return args[0], true
+}
+
 // build is set by the linker, for a package.
 var build string
 

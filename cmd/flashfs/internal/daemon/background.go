@@ -24,7 +24,7 @@ const (
 func Started() bool { return os.Getenv(parentVariable) != "" }
 
 // Start runs this program again, with the same arguments, in a session of its own. Until that calls
-// [Ready] its messages go to stderr. If it exits first, Start returns its code; it has said why.
+// [Child.Ready] its messages go to stderr. If it exits first, Start returns its code; it has said why.
 func Start(stderr io.Writer) (exitCode int, err error) {
 	program, err := os.Executable()
 	if err != nil {
@@ -67,14 +67,34 @@ func Start(stderr io.Writer) (exitCode int, err error) {
 	return 0, errors.Join(errors.New("the daemon was stopped before the mount was ready"), err)
 }
 
-// Adopt must come before a started process runs any other program, which would keep [Start] waiting.
-func Adopt() { syscall.CloseOnExec(readyFD) }
+// A Child is a process that [Start] started, and still waits for.
+type Child struct {
+	inherited []int // descriptors that whoever ran the command had open
+}
 
-// Ready lets [Start] return. The process lets go of its working directory, and of standard error in
-// favour of log, which so gets the trace of a crash too.
-func Ready(log *Log) error {
+// Adopt must come before a started process runs any other program, which would keep [Start] waiting.
+func Adopt() *Child {
+	syscall.CloseOnExec(readyFD)
+	child := &Child{}
+	open, _ := os.ReadDir("/proc/self/fd") // Without /proc, mounting fails and says so.
+	for _, entry := range open {
+		fd, _ := strconv.Atoi(entry.Name())
+		// All that Go opens is closed on exec.
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && fd > readyFD && flags&unix.FD_CLOEXEC == 0 {
+			child.inherited = append(child.inherited, fd)
+		}
+	}
+	return child
+}
+
+// Ready lets [Start] return. The process lets go of its working directory, of its caller's pipes and
+// locks, and of standard error in favour of log, which so gets the trace of a crash too.
+func (c *Child) Ready(log *Log) error {
 	if err := unix.Dup3(int(log.file.Fd()), syscall.Stderr, 0); err != nil {
 		return err
+	}
+	for _, fd := range c.inherited {
+		_ = syscall.Close(fd) // Nothing was written to it.
 	}
 	ready := os.NewFile(readyFD, "the pipe to the parent")
 	_, err := ready.Write([]byte{0})

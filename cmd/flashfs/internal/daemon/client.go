@@ -21,9 +21,9 @@ type Client struct {
 	process    int // a pidfd; negative where the kernel has none
 }
 
-// Dial connects to the daemon of the mount that has the given device number and owner.
-func Dial(device string, owner uint32) (*Client, error) {
-	connection, err := net.DialUnix("unix", nil, address(device))
+// Dial connects to the daemon of the mount that has the given ID and owner.
+func Dial(mountID string, owner uint32) (*Client, error) {
+	connection, err := net.DialUnix("unix", nil, controlAddress(mountID))
 	if err != nil {
 		return nil, ErrUnreachable
 	}

@@ -4,12 +4,9 @@ import (
 	"encoding/json"
 	"errors"
 	"net"
-	"os"
 	"sync"
 	"syscall"
 	"time"
-
-	"golang.org/x/sys/unix"
 )
 
 // The protocol is JSON values. The daemon greets with true. The client then asks questions, and gets
@@ -36,17 +33,11 @@ type Outcome struct {
 type Answerer func(question string) (json.RawMessage, error)
 
 const (
-	// The daemon before us may hold the address for a moment after the kernel has reused its device.
+	// The daemon of a mount that has just ended may hold the address for a moment longer.
 	listenPatience = 2 * time.Second
 	// A client that does not read must not keep the daemon alive.
 	outcomePatience = time.Second
 )
-
-// address is abstract, so that it leaves no file behind, and needs no directory that root and the
-// owner agree on.
-func address(device string) *net.UnixAddr {
-	return &net.UnixAddr{Net: "unix", Name: "@flashfs/" + device}
-}
 
 // A Control is the daemon's end of the socket. It talks only to root and to its own user.
 type Control struct {
@@ -58,29 +49,23 @@ type Control struct {
 	clients map[*net.UnixConn]bool // nil once the outcome is told
 }
 
-// Listen opens the socket of the mount that has the given device number.
-func Listen(device string, answer Answerer) (*Control, error) {
+// Listen opens the socket of a mount, which has an ID that no other has.
+func Listen(mountID string, answer Answerer) (*Control, error) {
 	deadline := time.Now().Add(listenPatience)
-	listener, err := net.ListenUnix("unix", address(device))
+	listener, err := net.ListenUnix("unix", controlAddress(mountID))
 	for errors.Is(err, syscall.EADDRINUSE) && time.Now().Before(deadline) {
 		time.Sleep(10 * time.Millisecond)
-		listener, err = net.ListenUnix("unix", address(device))
+		listener, err = net.ListenUnix("unix", controlAddress(mountID))
 	}
 	if err != nil {
 		return nil, err
 	}
 	c := &Control{listener: listener, answer: answer, endWanted: make(chan struct{}, 1), clients: map[*net.UnixConn]bool{}}
-	go func() {
-		for {
-			client, err := listener.AcceptUnix()
-			if err != nil {
-				return
-			}
-			go c.serve(client)
-		}
-	}()
+	go acceptAll(listener, c.serve)
 	return c, nil
 }
+
+func controlAddress(mountID string) *net.UnixAddr { return address("mount", mountID) }
 
 // EndWanted delivers when a client calls [Client.End].
 func (c *Control) EndWanted() <-chan struct{} { return c.endWanted }
@@ -130,7 +115,7 @@ func (c *Control) serve(client *net.UnixConn) {
 
 func (c *Control) admit(client *net.UnixConn) bool {
 	peer, err := peerOf(client)
-	if err != nil || peer.Uid != 0 && peer.Uid != uint32(os.Geteuid()) {
+	if err != nil || !trusted(peer) {
 		return false
 	}
 	c.mutex.Lock()
@@ -147,13 +132,4 @@ func (c *Control) dismiss(client *net.UnixConn) {
 	defer c.mutex.Unlock()
 	delete(c.clients, client)
 	_ = client.Close()
-}
-
-func peerOf(connection *net.UnixConn) (peer *unix.Ucred, err error) {
-	raw, err := connection.SyscallConn()
-	if err != nil {
-		return nil, err
-	}
-	controlErr := raw.Control(func(fd uintptr) { peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) })
-	return peer, errors.Join(err, controlErr)
 }

@@ -1,3 +1,3 @@
-// Package daemon is the life of a mount's process: going to the background, the log that it keeps
-// there, and the socket through which other commands ask about it and end it.
+// Package daemon is what a mount's process needs from the system: a way to the background, a log
+// to keep there, and the sockets through which other commands ask about it, end it and wait for it.
 package daemon

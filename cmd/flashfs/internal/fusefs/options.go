@@ -38,9 +38,12 @@ type Options struct {
 
 // These are for mount(8) itself, or ask for what holds anyway.
 var ignoredOptions = []string{
-	"", "defaults", "auto", "noauto", "nofail", "_netdev", "user", "users", "nouser", "default_permissions",
-	"atime", "noatime", "relatime", "nodiratime", "lazytime",
+	"", "defaults", "auto", "noauto", "nofail", "_netdev", "user", "users", "nouser", "owner", "group",
+	"default_permissions", "atime", "noatime", "relatime", "norelatime", "diratime", "nodiratime", "lazytime", "nolazytime",
 }
+
+// These begin remarks in fstab, for other programs.
+var ignoredPrefixes = []string{"x-", "X-", "comment=", "user="}
 
 // Set applies one option as mount(8) spells it, such as "allow_other".
 func (o *Options) Set(option string) error {
@@ -60,7 +63,8 @@ func (o *Options) Set(option string) error {
 	case "sync", "async":
 		o.Sync = option == "sync"
 	default:
-		if !slices.Contains(ignoredOptions, option) && !strings.HasPrefix(option, "x-") {
+		remark := slices.ContainsFunc(ignoredPrefixes, func(prefix string) bool { return strings.HasPrefix(option, prefix) })
+		if !remark && !slices.Contains(ignoredOptions, option) {
 			return fmt.Errorf("unknown mount option %q", option)
 		}
 	}

@@ -27,7 +27,7 @@ func mountTree(t *testing.T, fsys fs.FS, options Options) (dir string) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {
-		if err := server.Unmount(); err != nil {
+		if err := server.Mount().Unmount(); err != nil {
 			t.Error(err)
 		}
 	})

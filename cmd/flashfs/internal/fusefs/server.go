@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -60,14 +61,6 @@ func (s *Server) Mount() Mount { return s.mount }
 // Done is closed once the mount is gone, whoever removed it, and the last request is answered.
 func (s *Server) Done() <-chan struct{} { return s.done }
 
-// Unmount removes the mount and waits for the last request, or fails with [syscall.EBUSY].
-func (s *Server) Unmount() error {
-	if err := s.mount.Unmount(); err != nil {
-		return err
-	}
-	<-s.done
-	return nil
-}
 
 // Detach takes the mount out of its directory, if it is still there, even while it is in use.
 // Requests may go on coming from those who have files open.
@@ -93,13 +86,24 @@ func (s *Server) Drain() {
 	}
 }
 
+// Mounted reports whether the file system still shows on any directory.
+func (s *Server) Mounted() bool {
+	table, _ := readTable() // It could be read a moment ago.
+	return !s.ended() && slices.ContainsFunc(table, func(m Mount) bool { return m.ID() == s.mount.ID() })
+}
+
+// attached reports whether it is what shows on its own directory.
 func (s *Server) attached() bool {
+	now, err := Find(s.mount.Dir)
+	return !s.ended() && err == nil && now.ID() == s.mount.ID()
+}
+
+func (s *Server) ended() bool {
 	select {
-	case <-s.done: // the device number may be another mount's by now
-		return false
+	case <-s.done:
+		return true
 	default:
-		now, err := Find(s.mount.Dir)
-		return err == nil && now.Device == s.mount.Device
+		return false
 	}
 }
 

@@ -20,9 +20,9 @@ var ErrNotMounted = errors.New("not a flashfs mount point")
 type Mount struct {
 	Dir    string // absolute, with no symbolic link in it
 	Source string
-	Device string // "major:minor", which no other file system has while this one is mounted
 	Owner  uint32
 
+	device     string // "major:minor"
 	fileSystem string
 }
 
@@ -34,6 +34,10 @@ func Find(dir string) (Mount, error) {
 	}
 	return mount, err
 }
+
+// ID is the same for every directory on which one file system shows. The device number alone would
+// not do: the kernel gives it to the next mount while this one's daemon is still saving.
+func (m Mount) ID() string { return m.device + " " + m.Source }
 
 // Stale reports whether the mount's daemon is gone.
 func (m Mount) Stale() bool {
@@ -49,13 +53,18 @@ func topMount(dir string) (mount Mount, mounted bool, err error) {
 	if err != nil {
 		return Mount{}, false, fmt.Errorf("mount point %s: %w", dir, err)
 	}
-	table, err := os.ReadFile("/proc/self/mountinfo")
-	for _, mount := range slices.Backward(parseTable(string(table))) {
+	table, err := readTable()
+	for _, mount := range slices.Backward(table) {
 		if mount.Dir == resolved {
 			return mount, true, nil
 		}
 	}
 	return Mount{}, false, err
+}
+
+func readTable() ([]Mount, error) {
+	table, err := os.ReadFile("/proc/self/mountinfo")
+	return parseTable(string(table)), err
 }
 
 // resolve is filepath.EvalSymlinks without the stat, which a dead or private mount refuses.
@@ -82,7 +91,7 @@ func parseTable(table string) []Mount {
 		if len(place) < 5 || len(contents) < 3 {
 			continue
 		}
-		mount := Mount{Dir: unescape(place[4]), Source: unescape(contents[1]), Device: place[2], fileSystem: contents[0]}
+		mount := Mount{Dir: unescape(place[4]), Source: unescape(contents[1]), device: place[2], fileSystem: contents[0]}
 		for option := range strings.SplitSeq(contents[2], ",") {
 			if text, ok := strings.CutPrefix(option, "user_id="); ok {
 				owner, _ := strconv.ParseUint(text, 10, 32)

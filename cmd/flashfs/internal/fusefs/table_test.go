@@ -11,8 +11,8 @@ const sampleTable = `22 1 254:0 / / rw,relatime shared:1 - ext4 /dev/vda rw
 
 func TestTheMountTableIsReadWithItsEscapes(t *testing.T) {
 	want := []Mount{
-		{Dir: "/", Source: "/dev/vda", Device: "254:0", fileSystem: "ext4"},
-		{Dir: "/home/a - b/mnt", Source: `/c\d.img`, Device: "0:47", Owner: 1000, fileSystem: "fuse.flashfs"},
+		{Dir: "/", Source: "/dev/vda", device: "254:0", fileSystem: "ext4"},
+		{Dir: "/home/a - b/mnt", Source: `/c\d.img`, device: "0:47", Owner: 1000, fileSystem: "fuse.flashfs"},
 	}
 	if got := parseTable(sampleTable); !slices.Equal(got, want) {
 		t.Errorf("got %+v", got)

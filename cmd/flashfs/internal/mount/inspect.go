@@ -39,7 +39,7 @@ func Inspect(dir string, question Question) (live report.Inspection, err error) 
 	if err != nil {
 		return live, err
 	}
-	client, err := daemon.Dial(mount.Device, mount.Owner)
+	client, err := daemon.Dial(mount.ID(), mount.Owner)
 	if err != nil {
 		return live, fmt.Errorf("%s: %w", dir, err)
 	}

@@ -13,20 +13,21 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/fusefs"
 )
 
-// A life is the process around a mount: its log, its signals and its control socket.
+// A life is the process around a mount: its log, its signals and its sockets.
 type life struct {
-	foreground bool
-	log        *daemon.Log // nil if standard error is the log
-	logger     *slog.Logger
-	signalled  context.Context
-	control    *daemon.Control // nil until it is mounted
-	usable     bool            // the user has been told that the mount is there
+	child     *daemon.Child // nil in the foreground
+	log       *daemon.Log   // nil if standard error is the log
+	logger    *slog.Logger
+	signalled context.Context
+	claim     *daemon.Claim   // nil until it is mounted
+	control   *daemon.Control // likewise
+	usable    bool            // the user has been told that the mount is there
 }
 
 func beginLife(r Request) (*life, error) {
-	l := &life{foreground: r.Foreground, logger: r.Console.Logger(slog.LevelInfo)}
+	l := &life{logger: r.Console.Logger(slog.LevelInfo)}
 	if !r.Foreground {
-		daemon.Adopt()
+		l.child = daemon.Adopt()
 	}
 	if !r.Foreground || r.LogPath != "" {
 		var err error
@@ -46,13 +47,14 @@ func beginLife(r Request) (*life, error) {
 func (l *life) serve(server *fusefs.Server, answer daemon.Answerer) (err error) {
 	mount := server.Mount()
 	l.logger = l.logger.With("target", mount.Source, "dir", mount.Dir)
-	if l.control, err = daemon.Listen(mount.Device, answer); err != nil {
+	l.claim = daemon.ClaimTarget(mount.Source, server.Mounted)
+	if l.control, err = daemon.Listen(mount.ID(), answer); err != nil {
 		err = fmt.Errorf("cannot open the socket that 'flashfs unmount' needs: %w", err)
 	} else {
 		err = context.Cause(l.signalled)
 	}
-	if err == nil && !l.foreground {
-		err = daemon.Ready(l.log)
+	if err == nil && l.child != nil {
+		err = l.child.Ready(l.log)
 	}
 	if l.usable = err == nil; l.usable {
 		l.logger.Info("mounted")
@@ -73,6 +75,9 @@ func (l *life) serve(server *fusefs.Server, answer daemon.Answerer) (err error) 
 
 // end tells everyone who waits how the mount ended, once its target is closed.
 func (l *life) end(err error) error {
+	if l.claim != nil {
+		defer l.claim.Release()
+	}
 	if !l.usable {
 		return err
 	}

@@ -27,7 +27,7 @@ func Unmount(user console.Console, dir string, options UnmountOptions) (err erro
 	if err := os.Chdir("/"); err != nil { // we must not be what keeps it busy
 		return err
 	}
-	client, err := daemon.Dial(mount.Device, mount.Owner)
+	client, err := daemon.Dial(mount.ID(), mount.Owner)
 	if err != nil {
 		return unmountWithoutDaemon(user, dir, mount)
 	}
