@@ -149,6 +149,22 @@ func TestFenceMovesTheLogOut(t *testing.T) {
 	r.crash()
 }
 
+// Once the block is locked, a later read lock could not erase the copy.
+func TestFenceErasesTheOldCopyOfAnUnlockedObject(t *testing.T) {
+	r := newRig(t, "SST26WF040B")
+	secret, first, second := r.noise(40), layout.Span(0, smallBlock), layout.Span(smallBlock, smallBlock)
+	neighbour, id := r.create(r.noise(40)), r.create(secret)
+	r.check(errors.Join(r.Pin(neighbour, WriteLock, []layout.Range{first}), r.Pin(id, WriteLock, []layout.Range{second}), r.pin(id, 0)))
+	if !bytes.Contains(r.peek(second), secret) {
+		t.Fatal("unlocking left no copy to erase")
+	}
+	r.check(r.Fence([]layout.Range{second}))
+	if bytes.Contains(r.peek(second), secret) {
+		t.Error("the copy is still there")
+	}
+	r.reopen()
+}
+
 func TestLogWorksAroundBlocksFoundLocked(t *testing.T) {
 	r := newRig(t, "SST26WF080B")
 	for range 20 {
