@@ -27,6 +27,8 @@ const (
 	// typicalExtentCost and typicalObjectCost serve where a close guess is better than a bound.
 	typicalExtentCost = 36
 	typicalObjectCost = 32
+	// newObjectCost is for an object with a short Meta, and the last few bytes that it cannot use.
+	newObjectCost = 256
 	// statGrowth is about the most that a change of times or size adds to an object's cost.
 	statGrowth = 24
 )
@@ -158,21 +160,4 @@ func (l *Log) rooms() iter.Seq[int] {
 // commitRoom is the room that a commit takes, with the summary that will repeat it.
 func commitRoom(entryBound, inlineBytes int) int {
 	return wire.MaxFrame + wire.SummaryBound + 2*entryBound + inlineBytes
-}
-
-// Usage is the size of a volume, in bytes of incompressible data written 4 KiB at a time.
-type Usage struct {
-	Capacity, Free int64
-}
-
-// Usage returns the volume's size and free room. What staged changes remove counts as free only
-// after their commit.
-func (l *Log) Usage() Usage {
-	asData := func(cost int) int64 { return int64(max(0, cost)) * wire.Unit / (wire.Unit + typicalExtentCost) }
-	// Segments set aside for locked objects are still the volume's, and full.
-	aside := len(l.segmentsWhere(func(s *segment) bool { return s.role == wire.Aside }))
-	return Usage{
-		Capacity: asData(l.capacity() + aside*(l.usable-l.slack)),
-		Free:     asData(l.capacity() - l.used() - l.stagedCost()),
-	}
 }

@@ -51,7 +51,7 @@ func TestFreeRoomCanBeWritten(t *testing.T) {
 		r.churn(r.window.Size()/4, 4000)
 		id, free := r.create(nil), r.Usage().Free
 		n, err := r.WriteAt(id, r.noise(int(r.window.Size())), 0, r.now)
-		if !errors.Is(err, ErrNoSpace) || int64(n) < free-free/40 || int64(n) > free+free/40 {
+		if !errors.Is(err, ErrNoSpace) || int64(n) < free || int64(n) > free+free/40 {
 			t.Errorf("%s: %d bytes were free, and %d were written before %v", part, free, n, err)
 		}
 		r.check(r.Commit())

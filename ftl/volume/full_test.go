@@ -172,12 +172,12 @@ func TestEveryWayOfRemovingWorksOnAFullVolume(t *testing.T) {
 }
 
 func TestFreeSpaceIsWhatAFileCanTake(t *testing.T) {
-	for _, on := range []target{tinySST25, smallSST26, largeSST26} {
+	for _, on := range []target{tinySST25, leastOfSST26, middleOfVEN25, smallSST26, largeSST26} {
 		h := newHoard(newRig(t, on))
 		for _, state := range []string{"new", "half full of small files"} {
 			free := int(h.Usage().Free)
 			h.write("large", 0, noise(h.random, 2*free))
-			if took := len(h.files["large"]); took < free-free/50 || took > free+free/50+overhead {
+			if took := len(h.files["large"]); took < free || took > free+free/50+overhead {
 				t.Errorf("%v, %s: df shows %d bytes free, and a file took %d", on, state, free, took)
 			}
 			h.removeOneIn(1)
