@@ -185,6 +185,7 @@ const (
 	DeepPowerDown
 	EUI           // an EUI-48 and an EUI-64 in the SFDP table
 	QuadAtPowerUp // the quad enable bit starts as 1
+	FlagStatus    // a write is over only once bit 7 of the register that 70h reads is 1
 )
 
 // Has reports whether the part has all of features.

@@ -28,6 +28,9 @@ func (t *Table) parseBasic(basic dwords) error {
 	t.parseReads(basic)
 	t.parseProgram(basic)
 	t.parseAddressing(basic)
+	if d, ok := basic.at(14); ok {
+		t.flagStatus = d.bit(3) && !d.bit(2)
+	}
 	if d, ok := basic.at(15); ok {
 		t.QuadEnable = quadEnables[d.bits(22, 20)]
 	}

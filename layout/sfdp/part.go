@@ -73,7 +73,16 @@ func (t *Table) PartForReading(id parts.ID, size int64) (parts.Part, error) {
 	part.Reads[0].MaxClockHz = plainReadLimit
 	part.QuadEnable = t.QuadEnable
 	part.Addressing = t.addressing(size, part.Addressing)
+	if t.flagStatus || isStackedN25Q(id) {
+		part.Features |= parts.FlagStatus
+	}
 	return part, nil
+}
+
+// isStackedN25Q reports whether id is that of a Micron N25Q or MT25Q of 64 MiB or more. These are
+// polled by their flag status, though the tables of the N25Q are too short to say so.
+func isStackedN25Q(id parts.ID) bool {
+	return (id>>8 == 0x20BA || id>>8 == 0x20BB) && byte(id) >= 0x20
 }
 
 // hasOverlayBlocks tells an SST26 with a BPR from the family's A parts, whose blocks are uniform.

@@ -52,6 +52,7 @@ type Table struct {
 	Addressing  parts.Addressing
 	QuadEnable  parts.QuadEnable
 
+	flagStatus bool           // 70h tells when a write is over, and 05h does not
 	byteWrites bool           // the write buffer is under 64 bytes
 	eraseTypes [4]parts.Erase // by the numbers that other tables use; Size is 0 if unused
 	sectorMap  dwords         // with its queries, and the maps of all configurations

@@ -158,6 +158,25 @@ func TestReadsOfOtherChipsAreThoseInTheirTablesBytes(t *testing.T) {
 	}
 }
 
+func TestTheFlagStatusIsPolledOnlyWhereTheStatusWillNotDo(t *testing.T) {
+	for _, test := range []struct {
+		table string
+		id    parts.ID
+		want  bool
+	}{
+		{"mt35xu01g", 0x2C5B1B, true},
+		{"mx66l1g45g", 0xC2201B, false},
+		{"gd25lb512me", 0xC8671A, false},
+		{"n25q256a", 0x20BA19, false},
+		{"n25q256a", 0x20BA20, true}, // an N25Q512A, whose table is as short
+		{"n25q256a", 0x204020, false},
+	} {
+		if got := partOf(t, sharedTable(t, "others/"+test.table), test.id).Has(parts.FlagStatus); got != test.want {
+			t.Errorf("%+v: got %t", test, got)
+		}
+	}
+}
+
 func TestAModeByteThatATableCountsAsDummyClocksIsDriven(t *testing.T) {
 	// The VEN25QE32A's table gives BBh no mode clocks, and its text has M5-4 start a continuous read.
 	if read := sharedTable(t, "VEN25QE32A").Reads[3]; read.Opcode != 0xBB || !read.HasMode || read.DummyCycles != 0 {

@@ -11,6 +11,7 @@ import (
 const (
 	genericBP       = 7 << 2
 	genericWritable = 0xFC
+	flagReady       = 1 << 7
 )
 
 // generic is a chip with the commands that its Part lists, and those that all makers agree on.
@@ -37,6 +38,9 @@ func (f generic) define(set *instructionSet, part parts.Part) {
 		set.add(m, release(byte(part.ID)-1), opRelease)
 		set.add(m, chipErase, 0xC7, 0x60)
 		f.defineStatusWrites(set, m, part.QuadEnable)
+		if part.Has(parts.FlagStatus) {
+			set.add(m, instruction{name: "RDFSR", sends: true, whileBusy: true, run: sendRegister(2)}, 0x70)
+		}
 		if part.Addressing.Has(parts.FourByteMode | parts.FourByteModeAfterWEL) {
 			needsWEL := !part.Addressing.Has(parts.FourByteMode)
 			set.add(m, instruction{name: "EN4B", needsWEL: needsWEL, run: func(c *Chip) { c.mode = fourByteMode }}, 0xB7)
@@ -80,7 +84,14 @@ func (generic) powerUpMode(c *Chip) {
 	}
 }
 
-func (generic) registers(c *Chip) [3]byte { return [3]byte{c.status[0] | c.progress(), c.status[1]} }
+// registers shows BUSY only in the flag status where there is one, which is all that such a chip's
+// table promises.
+func (generic) registers(c *Chip) [3]byte {
+	if c.part.Has(parts.FlagStatus) {
+		return [3]byte{c.status[0] | bitIf(c.wel, statusWEL), c.status[1], bitIf(!c.busy(), flagReady)}
+	}
+	return [3]byte{c.status[0] | c.progress(), c.status[1]}
+}
 
 // writeLocked takes any BP bit to lock everything, since no table says what each one locks.
 func (generic) writeLocked(c *Chip, _ layout.Range) bool { return c.status[0]&genericBP != 0 }

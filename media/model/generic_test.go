@@ -3,6 +3,7 @@ package model_test
 import (
 	"errors"
 	"testing"
+	"time"
 
 	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/layout/sfdp"
@@ -49,6 +50,20 @@ func TestChipWithAnIDHasOnlyTheTableItIsGiven(t *testing.T) {
 	if _, err := model.FromSFDP(part.ID, blank(256), model.Options{}); !errors.Is(err, sfdp.ErrAbsent) {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestFlagStatusAloneShowsBusyOnAChipThatHasIt(t *testing.T) {
+	part := partNamed(t, "1MiB")
+	part.Features |= parts.FlagStatus
+	h := attach(t, model.New(part, model.Options{Strict: true}))
+	h.send(0x06)
+	if err := h.Do(at(0x20, 0)); err != nil {
+		t.Fatal(err)
+	}
+	answers("00")(h, command{Opcode: 0x70})
+	answers("02")(h, command{Opcode: 0x05})
+	h.Wait(time.Second)
+	answers("80")(h, command{Opcode: 0x70})
 }
 
 func TestThreeAddressBytesWrapAt16MiB(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 type Registers struct {
 	Status  byte
 	Config  byte   // an SST26's configuration register, or another part's second status register
-	Status3 byte   // of the VEN25QE32A
+	Status3 byte   // of the VEN25QE32A, or the flag status of a part that has one
 	BPR     []byte // of an SST26, highest byte first
 
 	SQI, ContinuousRead, FourByteMode, Asleep bool

@@ -3,9 +3,9 @@ package nor
 import "github.com/flashfs/flashfs/media"
 
 const (
-	opStatusOnSO  = 0x80 // DBSY
-	opProgramWord = 0xAD
-	statusAAI     = 1 << 6
+	opDisableBusyOnSO = 0x80 // DBSY
+	opProgramWord     = 0xAD
+	statusAAI         = 1 << 6
 )
 
 // programWords writes with auto address increment, which takes two bytes at an even address. An odd
@@ -51,17 +51,17 @@ func (c *Chip) programByte(address int64, p []byte) error {
 func (c *Chip) programWord(address int64, word []byte) error {
 	if c.inAAI {
 		c.batch[0] = media.Command{Opcode: opProgramWord, Out: word}
-		return c.start(c.batch[:2], c.part.Timing.Program)
+		return c.start(c.batch[:1], c.part.Timing.Program)
 	}
 	c.inAAI = true
 	c.batch[0] = media.Command{Opcode: opWriteEnable}
 	c.batch[1] = media.Command{Opcode: opProgramWord, Address: uint32(address), AddressBytes: 3, Out: word}
-	return c.start(c.batch[:3], c.part.Timing.Program)
+	return c.start(c.batch[:2], c.part.Timing.Program)
 }
 
 func (c *Chip) leaveAAI() error {
 	c.batch[0] = media.Command{Opcode: opWriteDisable}
-	err := c.start(c.batch[:2], c.part.Timing.Program)
+	err := c.start(c.batch[:1], c.part.Timing.Program)
 	c.inAAI = err != nil
 	return err
 }

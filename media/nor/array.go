@@ -2,6 +2,7 @@ package nor
 
 import (
 	"fmt"
+	"io/fs"
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
@@ -9,8 +10,14 @@ import (
 	"github.com/flashfs/flashfs/protect"
 )
 
+// A closed chip is no longer in the modes that its transfers were chosen for, and would misread.
+var errClosed = fmt.Errorf("the chip's driver: %w", fs.ErrClosed)
+
 // Read fills p from address on. Blocks that are read-locked give zeros.
 func (c *Chip) Read(address int64, p []byte) error {
+	if c.closed {
+		return errClosed
+	}
 	if err := c.checkRange(address, p); err != nil {
 		return err
 	}
@@ -57,10 +64,14 @@ func (c *Chip) Program(address int64, p []byte) error {
 }
 
 func (c *Chip) checkWritable() error {
-	if c.readOnly {
+	switch {
+	case c.closed:
+		return errClosed
+	case c.readOnly:
 		return ErrReadOnly
+	default:
+		return c.lost
 	}
-	return c.lost
 }
 
 // programPages writes p by repeating command from its address on, never across the end of a page.

@@ -2,8 +2,10 @@ package nor_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"io/fs"
 	"reflect"
 	"testing"
 	"testing/synctest"
@@ -291,4 +293,35 @@ func BenchmarkProgramPage(b *testing.B) {
 			b.Fatal(err)
 		}
 	}
+}
+
+func TestAClosedChipRefusesItsArray(t *testing.T) {
+	chip := newBench(t, "SST26VF016B", model.Options{Lanes: 4}).unlocked()
+	check(t, chip.Close())
+	wantError(t, chip.Read(0, []byte{0}), fs.ErrClosed)
+	wantError(t, chip.Program(0, []byte{0}), fs.ErrClosed)
+	wantError(t, chip.Erase(layout.Span(0, 4096)), fs.ErrClosed)
+}
+
+func TestAChipThatShowsBusyOnlyInItsFlagStatusIsWaitedFor(t *testing.T) {
+	const onlyFlagStatus, blank = 0x5CD5BDFB, 0xFFFFFFFF // dword 14 as the MT35XU01G has it
+	table, err := binary.Append(nil, binary.LittleEndian, []uint32{
+		0x50444653, 0xFF000106, 0x0E010600, 0xFF000010,
+		0xFF8020E5, 0x01FFFFFF, 0, 0, 0xFFFFFFEE, 0xFFFF, 0xFFFF, 0xFF00200C, 0xFF00D810,
+		blank, blank, blank, blank, onlyFlagStatus,
+	})
+	check(t, err)
+	part := partNamed(t, "4MiB")
+	part.ID, part.Features = 0x2C5B16, parts.FlagStatus
+	b := benchOf(t, part, model.Options{SFDP: table})
+	chip := b.open(nor.Options{})
+	b.exercise(chip, layout.Span(0xF000, 0x12000))
+
+	b.after = func(command *media.Command) error {
+		if command.Opcode == 0x70 {
+			command.In[0] = 0
+		}
+		return nil
+	}
+	wantError(t, chip.Program(0, []byte{0}), nor.ErrTimeout, "flag status 00")
 }

@@ -53,12 +53,14 @@ type Chip struct {
 	family   family
 	readOnly bool
 	keepSPI  bool
+	closed   bool
 	warnings []string
 	sfdp     []byte // nil until it has been read
 
 	read, program parts.Transfer
 	addressBytes  int
 	twinOpcodes   bool // commands go by their Opcode4
+	pollsFlags    bool // the flag status as well as the status
 	inSQI         bool
 	prelude       []media.Command // goes before each command with an address in the array
 	undo          []func() error  // what Close must do, last first
@@ -73,12 +75,14 @@ type Chip struct {
 	// unsettled is set from before a write is sent until a status has said that it is over.
 	unsettled bool
 	inAAI     bool
-	// canFloat is set if all ones may be this write's status. floated is set if it was, and may not.
-	canFloat, floated bool
+	// A status of all ones means that the chip has let go of the data line, unless so many bits were
+	// set before the write that BUSY and WEL complete it.
+	canFloat bool // all ones may be the true status during this write
+	floated  bool // the chip let go of the line during this write
 
 	// What the bus is handed lives here, so that no command allocates.
-	batch  [6]media.Command
-	status [1]byte
+	batch         [7]media.Command // the prelude, a write enable, a write and a poll
+	status, flags [1]byte
 }
 
 var (
@@ -109,7 +113,7 @@ func (c *Chip) open(named *parts.Part) error {
 	if err != nil {
 		return err
 	}
-	c.family = families[c.part.Family]
+	c.family, c.pollsFlags = families[c.part.Family], c.part.Has(parts.FlagStatus)
 	if err := c.resume(); err != nil {
 		return err
 	}
@@ -135,10 +139,11 @@ func (c *Chip) open(named *parts.Part) error {
 	return c.sampleSize()
 }
 
-// Close takes the chip out of the modes that Open put it in. The bus stays open.
+// Close takes the chip out of the modes that Open put it in. The bus stays open. From then on,
+// reads, programs and erases fail with [fs.ErrClosed].
 func (c *Chip) Close() error {
 	undo := c.undo
-	c.undo = nil
+	c.undo, c.closed = nil, true
 	var first error
 	for _, step := range slices.Backward(undo) {
 		first = cmp.Or(first, step())

@@ -122,5 +122,5 @@ func (c *Chip) resume() error {
 		return err
 	}
 	c.batch[0] = media.Command{Opcode: opResume}
-	return c.start(c.batch[:2], leftBusy)
+	return c.start(c.batch[:1], leftBusy)
 }

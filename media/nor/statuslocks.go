@@ -15,7 +15,7 @@ var sst25 = family{
 	},
 	volatile: []registerBits{{opReadStatus, 0x9C}},
 	// After EBSY, a poll during AAI gets the level of a ready pin and not the status.
-	setUp: []media.Command{{Opcode: opStatusOnSO}},
+	setUp: []media.Command{{Opcode: opDisableBusyOnSO}},
 	locks: statusLocks{enable: opWriteEnable, writable: []byte{0x9C}},
 }
 
