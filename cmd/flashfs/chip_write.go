@@ -60,7 +60,7 @@ func (w *chipWrite) run(cmd *cobra.Command, t *target.Target, path string) error
 	}
 	ctx, stop := console.UntilSignal()
 	defer stop()
-	sectors := layout.Merge(rewrite.Sectors(t.Device.Geometry(), pieces)...)
+	sectors := rewrite.Sectors(t.Device.Geometry(), pieces)
 	if err := refuseReadLocked(t, sectors); err != nil {
 		return err
 	}
@@ -80,7 +80,7 @@ func (w *chipWrite) run(cmd *cobra.Command, t *target.Target, path string) error
 }
 
 func (w *chipWrite) apply(ctx context.Context, cmd *cobra.Command, t *target.Target, plan *rewrite.Plan) error {
-	changes := layout.Merge(plan.Changes()...)
+	changes := plan.Changes()
 	if err := unlockAll(t, changes); err != nil {
 		return err
 	}

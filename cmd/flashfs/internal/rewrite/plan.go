@@ -10,6 +10,7 @@ import (
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/container"
+	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/media"
 )
 
@@ -56,23 +57,19 @@ type Plan struct {
 	steps  []step
 }
 
-// Sectors returns the whole sectors that pieces touch. Pieces are in address order, and disjoint.
-func Sectors(geometry layout.Geometry, pieces []container.Piece) []layout.Range {
+// Sectors returns the whole sectors that pieces touch.
+func Sectors(geometry layout.Geometry, pieces []container.Piece) layout.Ranges {
 	var ranges []layout.Range
 	size := geometry.SectorSize()
 	for _, piece := range pieces {
 		r := piece.Range()
-		r = layout.Range{Start: r.Start / size * size, End: (r.End + size - 1) / size * size}
-		if last := len(ranges) - 1; last >= 0 && ranges[last].End >= r.Start {
-			ranges[last].End = r.End
-		} else {
-			ranges = append(ranges, r)
-		}
+		ranges = append(ranges, layout.Range{Start: r.Start / size * size, End: (r.End + size - 1) / size * size})
 	}
-	return ranges
+	return layout.Merge(ranges...)
 }
 
 // Compare reads the [Sectors] of pieces, telling progress of each stretch, and plans the write.
+// The pieces must be in address order, and disjoint.
 func Compare(ctx context.Context, device media.Device, pieces []container.Piece, progress func(bytes int64)) (*Plan, error) {
 	plan := &Plan{device: device}
 	geometry := device.Geometry()
@@ -132,7 +129,11 @@ func (p *Plan) add(sectors []*sector) error {
 			return fmt.Errorf("planning erases: %w", err)
 		}
 		for _, unit := range units {
-			inUnit := unit.Size() / sectors[0].Size()
+			// Where a region has only small erases, one sector takes several.
+			if len(sectors) == 0 || unit.Start != sectors[0].Start {
+				continue
+			}
+			inUnit := max(unit.Size()/sectors[0].Size(), 1)
 			p.addUnit(sectors[:inUnit])
 			sectors = sectors[inUnit:]
 		}
@@ -163,10 +164,9 @@ func (p *Plan) addPrograms(sectors []*sector) {
 	}
 }
 
-// preferChipErase makes one step of a plan that erases everything, since a device may have one
-// command for that.
+// preferChipErase makes one step of a plan that erases everything.
 func (p *Plan) preferChipErase() {
-	if p.EraseSize() < p.device.Geometry().Size {
+	if p.EraseSize() < p.device.Geometry().Size || !hasChipErase(p.device) {
 		return
 	}
 	whole := step{erase: true}
@@ -176,13 +176,20 @@ func (p *Plan) preferChipErase() {
 	p.steps = []step{whole}
 }
 
+// hasChipErase reports whether one command may erase all of device. If not, that takes minutes on a
+// large chip, and is better done block by block, with progress and a chance to stop.
+func hasChipErase(device media.Device) bool {
+	chip, driven := device.(interface{ Part() parts.Part })
+	return !driven || chip.Part().ChipErase.Size != 0 // The kernel has one for a whole MTD device.
+}
+
 // Changes returns the ranges that differ, as whole sectors.
-func (p *Plan) Changes() []layout.Range {
+func (p *Plan) Changes() layout.Ranges {
 	var changes []layout.Range
 	for _, step := range p.steps {
 		changes = append(changes, span(step.sectors))
 	}
-	return changes
+	return layout.Merge(changes...)
 }
 
 // EraseSize returns how many bytes the plan erases.

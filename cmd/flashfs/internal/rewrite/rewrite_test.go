@@ -10,6 +10,7 @@ import (
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/container"
+	"github.com/flashfs/flashfs/layout/parts"
 )
 
 const kib = layout.KiB
@@ -18,18 +19,21 @@ const kib = layout.KiB
 type array struct {
 	t                *testing.T
 	data             []byte
+	part             parts.Part
 	erases, programs []layout.Range
 	locked           layout.Range
 	onErase          func()
 }
 
 func newArray(t *testing.T, fill byte) *array {
-	return &array{t: t, data: filled(256*kib, fill), onErase: func() {}}
+	part := parts.Part{Geometry: layout.Overlay(256 * kib), ChipErase: parts.Erase{Size: 256 * kib}}
+	return &array{t: t, data: filled(256*kib, fill), part: part, onErase: func() {}}
 }
 
 func filled(size int, fill byte) []byte { return bytes.Repeat([]byte{fill}, size) }
 
-func (a *array) Geometry() layout.Geometry { return layout.Overlay(int64(len(a.data))) }
+func (a *array) Part() parts.Part          { return a.part }
+func (a *array) Geometry() layout.Geometry { return a.part.Geometry }
 func (a *array) Sync() error               { return nil }
 
 func (a *array) Read(address int64, p []byte) error {
@@ -170,5 +174,37 @@ func TestInterruptedWriteStillPutsNeighboursBack(t *testing.T) {
 	err := device.plan(container.Piece{Address: 64*kib + 10, Data: filled(64*kib-20, 2)}).Run(ctx, ignore)
 	if !errors.Is(err, context.Canceled) || device.data[64*kib] != 1 || device.data[128*kib-1] != 1 {
 		t.Errorf("the neighbours are %02x and %02x (%v)", device.data[64*kib], device.data[128*kib-1], err)
+	}
+}
+
+func TestASectorThatTakesSeveralErasesIsWrittenWhole(t *testing.T) {
+	device := newArray(t, 1)
+	device.part.Geometry.Regions = []layout.Region{
+		{Range: layout.Span(0, 64*kib), EraseSizes: []int64{4 * kib}},
+		{Range: layout.Span(64*kib, 192*kib), EraseSizes: []int64{64 * kib}},
+	}
+	for fill, size := range map[byte]int{2: 1, 3: 64 * kib, 4: 128 * kib} {
+		want := slices.Concat(filled(size, fill), device.data[size:])
+		if err := device.plan(container.Piece{Data: want[:size]}).Run(t.Context(), ignore); err != nil || !bytes.Equal(device.data, want) {
+			t.Errorf("%d bytes: the contents are wrong after erasing %v (%v)", size, device.erases, err)
+		}
+	}
+}
+
+func TestAChipWithoutAChipEraseCanBeInterruptedAfterOneBlock(t *testing.T) {
+	for name, work := range map[string]func(context.Context, *array) error{
+		"erase": func(ctx context.Context, device *array) error {
+			return Erase(ctx, device, device.Geometry().Whole(), ignore)
+		},
+		"write": func(ctx context.Context, device *array) error {
+			return device.plan(container.Piece{Data: filled(256*kib, 2)}).Run(ctx, ignore)
+		},
+	} {
+		device := newArray(t, 1)
+		ctx, interrupt := context.WithCancel(t.Context())
+		device.part.ChipErase, device.onErase = parts.Erase{}, interrupt
+		if err := work(ctx, device); !errors.Is(err, context.Canceled) || !slices.Equal(device.erases, []layout.Range{{End: 8 * kib}}) {
+			t.Errorf("%s: erased %v (%v)", name, device.erases, err)
+		}
 	}
 }

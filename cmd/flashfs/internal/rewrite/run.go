@@ -98,7 +98,7 @@ func Erase(ctx context.Context, device media.Device, r layout.Range, progress fu
 	if err != nil {
 		return err
 	}
-	whole := r == device.Geometry().Whole()
+	whole := r == device.Geometry().Whole() && hasChipErase(device)
 	if whole {
 		if err := device.Erase(r); err != nil {
 			return err
