@@ -77,10 +77,24 @@ func (p *Programmer) Do(commands ...media.Command) error {
 	}
 	for len(requests) > 0 && p.failure == nil {
 		count := p.batchLength(requests, commands)
-		p.failure = p.exchange(requests[:count]...)
+		if err := p.exchange(requests[:count]...); err != nil {
+			p.failure = withWarning(err, commands[:count])
+		}
 		requests, commands = requests[count:], commands[count:]
 	}
 	return p.failure
+}
+
+// withWarning adds to err what the user must do if commands hold a program. Had that lost a byte, the
+// next request completed it, and the chip took it with the rest shifted. Only a round trip between
+// the two would prevent that.
+func withWarning(err error, commands []media.Command) error {
+	programs := func(command media.Command) bool { return command.AddressBytes > 0 && len(command.Out) > 0 }
+	if errors.Is(err, ErrGone) || !slices.ContainsFunc(commands, programs) {
+		return err
+	}
+	return fmt.Errorf("%w; if a byte was lost, a page may have been programmed at another address: "+
+		"reconnect the programmer, and compare the chip with a copy", err)
 }
 
 // batchLength returns how many of the requests can go out together.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -175,6 +176,23 @@ func TestEraseThatLostAnAddressByteNeverRuns(t *testing.T) {
 			synctest.Wait()
 			if len(chip.received) != 1 {
 				t.Errorf("the chip got % x", chip.received)
+			}
+		})
+	}
+}
+
+func TestProgramThatLostAByteSaysThatItMayHaveGoneAstray(t *testing.T) {
+	for _, test := range []struct {
+		commands []media.Command
+		at       int // a byte of the address
+		warns    bool
+	}{{programPage(20), 18, true}, {[]media.Command{read(0, 20)}, 10, false}} {
+		bubble(t, fmt.Sprint(test.warns), func(t *testing.T) {
+			conn := plug(t, serving(&tape{}))
+			programmer := mustConnect(t, conn)
+			conn.sending = mishap{at: test.at}
+			if err := programmer.Do(test.commands...); err == nil || strings.Contains(err.Error(), "another address") != test.warns {
+				t.Errorf("got %v", err)
 			}
 		})
 	}
