@@ -23,6 +23,16 @@ grep 'in use' refusal
 flashfs unmount /mnt
 flashfs cat %[1]s /tree/noise.bin %[2]s | cmp - tree/noise.bin`
 
+// lockedMTDScript follows it on a chip of 512 KiB whose locks the kernel knows.
+const lockedMTDScript = `
+mtdlock
+for refused in 'chip erase /dev/mtd0' 'format /dev/mtd0 --offset 128K --force' 'rm /dev/mtd0 /tree/noise.bin'; do
+	if flashfs $refused 2>refusal; then exit 1; fi
+	grep 'write-locked at 0x070000-0x07ffff.*flash_unlock' refusal
+done
+flashfs cat /dev/mtd0 /tree/noise.bin | cmp - tree/noise.bin
+flashfs chip erase /dev/mtd0 --offset 64K --size 4K`
+
 func TestARMKernelReachesItsChipThroughSpidevAndMTD(t *testing.T) {
 	t.Parallel()
 	for _, program := range []string{"qemu-system-arm", "fdtput", "cpio", "apt-get"} {
@@ -31,15 +41,21 @@ func TestARMKernelReachesItsChipThroughSpidevAndMTD(t *testing.T) {
 	job, raw := t.TempDir(), noise("raw", 701)
 	writeSampleTree(t, filepath.Join(job, "tree"))
 	must(t, os.WriteFile(filepath.Join(job, "raw.bin"), raw, 0o644), build(filepath.Join(job, "flashfs"), "GOARCH=arm"))
+	compile := command(t, "go", "build", "-o", job, "./testdata/mtdlock")
+	compile.Env = append(os.Environ(), "CGO_ENABLED=0", "GOARCH=arm")
+	if got := attempt(t, compile); got.code != 0 {
+		t.Fatal(got.stderr)
+	}
 	for _, chip := range []struct {
 		name   string
 		size   int
 		window layout.Range
 		rawAt  int
+		more   map[string]string // to run, by mode
 	}{
-		{"sst25wf040", 512 * layout.KiB, layout.Span(128*layout.KiB, 384*layout.KiB), 0xF01},
+		{"sst25wf040", 512 * layout.KiB, layout.Span(128*layout.KiB, 384*layout.KiB), 0xF01, map[string]string{"mtd": lockedMTDScript}},
 		// Three bytes of address reach neither the volume nor the end of the raw bytes.
-		{"w25q256", 32 * layout.MiB, layout.Span(24*layout.MiB, layout.MiB), 16*layout.MiB - 301},
+		{"w25q256", 32 * layout.MiB, layout.Span(24*layout.MiB, layout.MiB), 16*layout.MiB - 301, nil},
 	} {
 		for mode, target := range map[string]string{"spidev": "/dev/spidev0.0", "mtd": "/dev/mtd0"} {
 			t.Run(chip.name+"/"+mode, func(t *testing.T) {
@@ -49,7 +65,7 @@ func TestARMKernelReachesItsChipThroughSpidevAndMTD(t *testing.T) {
 				copy(want[chip.window.Start-500:], noise("old", 1000))
 				image := scratchFile(t, want)
 				window := fmt.Sprintf("--offset %d --size %d", chip.window.Start, chip.window.Size())
-				runInGuest(t, chip.name, mode, image, job, fmt.Sprintf(guestScript, target, window, chip.rawAt))
+				runInGuest(t, chip.name, mode, image, job, fmt.Sprintf(guestScript, target, window, chip.rawAt)+chip.more[mode])
 
 				checkHoldsTree(t, image, "/tree", filepath.Join(job, "tree"))
 				got, err := os.ReadFile(image)
