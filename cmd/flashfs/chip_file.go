@@ -61,8 +61,8 @@ func checkOutput(path, targetName string) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		err = unix.Access(filepath.Dir(path), unix.W_OK)
 	} else if err == nil {
-		if source, err := os.Stat(targetName); err == nil && os.SameFile(info, source) {
-			return fmt.Errorf("%s is the target itself: name another file", path)
+		if err := target.CheckOverwrite(path, targetName); err != nil {
+			return err
 		}
 		if err = unix.Access(path, unix.W_OK); info.IsDir() {
 			err = unix.EISDIR
@@ -78,6 +78,10 @@ func checkOutput(path, targetName string) error {
 func writeOutput(cmd *cobra.Command, path string, data []byte) error {
 	if path == standardStream {
 		_, err := cmd.OutOrStdout().Write(data)
+		return err
+	}
+	// Once more, since it may have been mounted while the data was being gathered.
+	if err := target.CheckOverwrite(path, ""); err != nil {
 		return err
 	}
 	info, err := os.Lstat(path)
