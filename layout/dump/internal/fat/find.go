@@ -56,22 +56,44 @@ func findLevelled(dump []byte) []region.Region {
 // readLevelled returns the volume under the layer that leaves it least damaged.
 func readLevelled(dump []byte, layers []wearLayer) (best region.Region, found bool) {
 	for _, layer := range layers {
-		d := layer.disk(dump)
-		b, ok := firstVolume(d)
-		// One that is larger than the layer was written over it later, without wear levelling.
-		if !ok || b.start+b.size > layer.size() {
-			continue
-		}
-		boot, _ := layer.locate(b.start)
-		r := readVolume(d, b).describe(layer.Range,
-			region.Text("wear levelling", "ESP-IDF version %d", layer.version),
-			region.Text("spare sector", "%d", layer.spareSector),
-			region.Text("boot sector at", "+%#x", boot-layer.Start))
-		if !found || faults(r) < faults(best) {
+		if r, ok := readUnder(dump, layer); ok && (!found || faults(r) < faults(best)) {
 			best, found = r, true
 		}
 	}
 	return best, found
+}
+
+func readUnder(dump []byte, layer wearLayer) (region.Region, bool) {
+	open := func(d disk) (bootSector, bool) {
+		b, ok := firstVolume(d)
+		// One that is larger than the layer was written over it later, without wear levelling.
+		return b, ok && b.start+b.size <= layer.size()
+	}
+	levelling := region.Text("wear levelling", "ESP-IDF version %d", layer.version)
+	if layer.stateCut {
+		s := newSpareSearch(dump, layer, open)
+		v, ok := s.read(s.latest, nil)
+		if !ok {
+			v, ok = s.read(s.earliest, nil)
+		}
+		if ok {
+			s.narrow(v)
+			s.takeRepeat()
+			v, ok = s.readLevelled()
+		}
+		if !ok {
+			return region.Region{}, false
+		}
+		return v.describe(layer.Range, levelling, region.Text("spare sector", "%v", s)), true
+	}
+	d := layer.disk(dump)
+	b, ok := open(d)
+	if !ok {
+		return region.Region{}, false
+	}
+	boot, _ := layer.locate(b.start)
+	return readVolume(d, b, nil).describe(layer.Range, levelling,
+		region.Text("spare sector", "%d", layer.spareSector), region.Text("boot sector at", "+%#x", boot-layer.Start)), true
 }
 
 // findPlain passes over the levelled volumes, whose boot sectors lead to nonsense when read in place.
@@ -116,27 +138,41 @@ func possibleBootSectors(dump []byte) []int64 {
 	return starts
 }
 
+// readPlain reads a volume that no state was found for. One by FatFs may be levelled all the same.
 func readPlain(dump []byte, b bootSector) region.Region {
-	plain := readVolume(disk{data: dump}, b).describe(layout.Span(b.start, b.size))
-	if plain.End <= int64(len(dump)) && len(fsinfo.DamageOf(plain.FS)) == 0 {
+	const fatFs = "MSDOS5.0"
+	whole := layout.Span(b.start, b.size)
+	plain := readVolume(disk{data: dump}, b, nil).describe(whole)
+	// An MBR shifts the volume within the flash sectors.
+	lead := min(b.hidden%flashSector, b.start)
+	sectors := (lead+b.size+flashSector-1)/flashSector + 1
+	if b.creator != fatFs || b.width == 32 || sectors > maxLevelledSectors {
 		return plain
 	}
-	spare, ok := guessSpare(dump, b)
+	layer := wearLayer{wearState: wearState{sectors: sectors}, Range: layout.Span(b.start-lead, sectors*flashSector), spareSector: 1}
+	s := newSpareSearch(dump, layer, func(d disk) (bootSector, bool) { return readBootSector(d, lead) })
+	v, ok := s.read(s.latest, nil)
 	if !ok {
 		return plain
 	}
-	sectors := (b.size+flashSector-1)/flashSector + 1
-	layer := wearLayer{wearState{sectors: sectors}, layout.Span(b.start, sectors*flashSector), spare}
-	d := layer.disk(dump)
-	if b, ok = readBootSector(d, 0); !ok {
-		return plain
+	s.narrow(v)
+	// A dump of just the volume's size is hardly cut there by chance, so it takes more to doubt it.
+	size := int64(len(dump))
+	isCut := size < layer.End+maxStateHeader && size != whole.End
+	if isCut || s.sawMove() {
+		s.takeRepeat()
 	}
-	guessed := readVolume(d, b).describe(layer.Range,
-		region.Text("wear levelling", "ESP-IDF, its state lost"), region.Text("spare sector", "%d, a guess", spare))
-	if faults(guessed) > faults(plain) {
-		return plain
+	if s.sawMove() {
+		if v, ok := s.readLevelled(); ok {
+			return v.describe(layout.Range{Start: b.start, End: layer.End},
+				region.Text("wear levelling", "ESP-IDF, its state lost"), region.Text("spare sector", "%v", s))
+		}
+	} else if _, repeats := s.repeat(); isCut || repeats && size == whole.End && s.overhangs(v) {
+		if v, ok := s.readUnproven(); ok {
+			plain.FS = v.files
+		}
 	}
-	return guessed
+	return plain
 }
 
 // faults counts the damage that the end of the dump does not explain.

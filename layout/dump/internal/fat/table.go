@@ -100,6 +100,10 @@ func (a *allocation) mark(chain []int64, taken bool) {
 	}
 }
 
+func (a *allocation) isTaken(cluster int64) bool {
+	return cluster < int64(len(a.taken)) && a.taken[cluster]
+}
+
 // isLost reports whether a cluster is in use, though no file that was met has it.
 func (a *allocation) isLost(cluster int64) bool {
 	if cluster < firstCluster || cluster >= int64(len(a.taken)) || a.taken[cluster] {

@@ -14,24 +14,33 @@ var (
 	errNoDirectory   = errors.New("its first cluster holds no directory")
 )
 
+// A doubt judges a file or a directory by the addresses of its contents, one in each flash sector.
+// An error says why they may be wrong.
+type doubt func(addresses []int64) (withhold bool, err error)
+
 type volume struct {
 	bootSector
 	disk       disk
 	allocation *allocation
 	files      *tree.FS
+	doubt      doubt // nil if every sector is known to be in its place
 
 	// contents lets two entries share their clusters, as a rename that was cut short leaves them.
-	contents map[[2]int64]tree.Content // by first cluster and size
+	contents map[[2]int64]content // by first cluster and size
 	// mayBeZeroed is the directories that end just where a whole cluster of zeros begins.
 	mayBeZeroed []*tree.Node
+
+	// For landmarks:
+	directories []int64        // first clusters
+	fileEnds    map[int64]bool // the addresses of last bytes
 }
 
-func readVolume(d disk, b bootSector) *volume {
-	v := &volume{bootSector: b, disk: d, files: tree.New()}
+func readVolume(d disk, b bootSector, doubt doubt) *volume {
+	v := &volume{bootSector: b, disk: d, files: tree.New(), doubt: doubt, fileEnds: map[int64]bool{}}
 	if b.width == 32 {
 		return v
 	}
-	v.allocation, v.contents = readAllocation(d, b), map[[2]int64]tree.Content{}
+	v.allocation, v.contents = readAllocation(d, b), map[[2]int64]content{}
 	root, whole := d.pieces(nil, b.rootStart, b.rootSize)
 	if ended := v.readEntries(v.files.Root(), root); !ended && !whole {
 		v.files.Lose(v.files.Root(), "", tree.ErrCutShort)
@@ -60,9 +69,14 @@ func (v *volume) readDirectory(dir *tree.Node, first int64) {
 		return
 	}
 	chain, err := v.allocation.take(first, toTheEnd)
-	pieces, whole := v.pieces(chain, int64(len(chain))*v.clusterSize)
+	size := int64(len(chain)) * v.clusterSize
+	pieces, whole := v.pieces(chain, size)
 	if !whole {
 		err = tree.ErrCutShort
+	}
+	v.directories = append(v.directories, first)
+	if _, err := v.judge(chain, size); err != nil {
+		v.files.Lose(dir, "", err)
 	}
 	if len(chain) > 0 && len(pieces[0]) >= entrySize && !entry(pieces[0]).isSelf() {
 		v.files.Lose(dir, "", errNoDirectory)
@@ -139,30 +153,65 @@ func (v *volume) readEntry(dir *tree.Node, e entry, long *longName) (valid bool)
 	case e.isDirectory():
 		v.readDirectory(v.files.AddDir(dir, name.of(e), e.meta()), e.cluster())
 	default:
-		if content, err := v.readFile(e.cluster(), e.size()); err != nil {
-			v.files.AddDamaged(dir, name.of(e), e.meta(), min(e.size(), v.size), err)
-		} else {
-			v.files.AddFile(dir, name.of(e), e.meta(), e.size(), content)
-		}
+		v.addFile(dir, name.of(e), e)
 	}
 	return true
 }
 
-func (v *volume) readFile(first, size int64) (tree.Content, error) {
-	key := [2]int64{first, size}
-	if size == 0 || v.contents[key] != nil {
-		return v.contents[key], nil
+// A content is the bytes of a file, the reason why it has none, or both if they are in doubt.
+type content struct {
+	open tree.Content
+	err  error
+}
+
+func (v *volume) addFile(dir *tree.Node, name string, e entry) {
+	key := [2]int64{e.cluster(), e.size()}
+	c, known := v.contents[key]
+	if !known && e.size() > 0 {
+		c = v.readFile(e.cluster(), e.size())
+		v.contents[key] = c
 	}
+	if c.err != nil && c.open == nil {
+		v.files.AddDamaged(dir, name, e.meta(), min(e.size(), v.size), c.err)
+		return
+	}
+	v.files.AddFile(dir, name, e.meta(), e.size(), c.open)
+	if c.err != nil {
+		v.files.Lose(dir, name, c.err)
+	}
+}
+
+func (v *volume) readFile(first, size int64) content {
 	chain, err := v.allocation.take(first, (size+v.clusterSize-1)/v.clusterSize)
 	if err != nil {
-		return nil, err
+		return content{err: err}
 	}
+	v.fileEnds[v.clusterStart(chain[len(chain)-1])+(size-1)%v.clusterSize] = true
 	pieces, whole := v.pieces(chain, size)
 	if !whole {
-		return nil, tree.ErrCutShort
+		return content{err: tree.ErrCutShort}
 	}
-	v.contents[key] = func() (io.ReaderAt, error) { return tree.Join(pieces), nil }
-	return v.contents[key], nil
+	withhold, err := v.judge(chain, size)
+	if withhold {
+		return content{err: err}
+	}
+	return content{func() (io.ReaderAt, error) { return tree.Join(pieces), nil }, err}
+}
+
+// judge puts the first size bytes of a chain to the volume's doubt.
+func (v *volume) judge(chain []int64, size int64) (withhold bool, err error) {
+	if v.doubt == nil {
+		return false, nil
+	}
+	var addresses []int64
+	for _, cluster := range chain {
+		start := v.clusterStart(cluster)
+		for at := start; at < start+min(size, v.clusterSize); at += flashSector - at%flashSector {
+			addresses = append(addresses, at)
+		}
+		size -= v.clusterSize
+	}
+	return v.doubt(addresses)
 }
 
 // rescueLost accounts for clusters that are in use but belong to no file. A power cut leaves those

@@ -1,7 +1,6 @@
 package fat
 
 import (
-	"bytes"
 	"hash/crc32"
 	"math"
 
@@ -15,8 +14,10 @@ import (
 // The spare sector wanders upwards, and each step adds a record to the state. When it wraps around,
 // all data has moved down by one sector, and the state is written afresh with one more round.
 const (
-	flashSector = 4096
-	recordSize  = 16
+	flashSector        = 4096
+	recordSize         = 16
+	maxStateHeader     = 64
+	maxLevelledSectors = 256 * layout.MiB / flashSector // more than any chip that ESP-IDF drives
 
 	// stateMark is the sector size in a state, less its first byte: a zero is slow to search for.
 	stateMark       = "\x10\x00\x00"
@@ -44,7 +45,7 @@ func parseWearState(data []byte) (wearState, bool) {
 	if s.version < 1 || s.version > 2 || s.sectors < 2 || s.rounds >= s.sectors {
 		return wearState{}, false
 	}
-	for _, s.headerSize = range []int64{32, 64} { // of versions 1 and 2
+	for _, s.headerSize = range []int64{32, maxStateHeader} { // of versions 1 and 2
 		if end := s.headerSize - 4; int64(len(data)) >= s.headerSize && wearChecksum(data[:end]) == le.Uint32(data[end:]) {
 			return s, true
 		}
@@ -66,16 +67,19 @@ func (s wearState) sizes() []int64 {
 	return sizes
 }
 
-// spare counts the records behind the header at the start of data.
-func (s wearState) spare(data []byte) int64 {
-	var count int64
-	for data = data[s.headerSize:]; count < s.sectors-1 && len(data) >= recordSize; data = data[recordSize:] {
+// spare counts the records behind the header at the start of data. If data ends among them, the
+// count is only the least that it can be.
+func (s wearState) spare(data []byte) (count int64, complete bool) {
+	for data = data[s.headerSize:]; count < s.sectors-1; data = data[recordSize:] {
+		if len(data) < recordSize {
+			return count, false
+		}
 		if !s.isRecord(data, uint32(count)) {
 			break
 		}
 		count++
 	}
-	return count
+	return count, true
 }
 
 func (s wearState) isRecord(data []byte, number uint32) bool {
@@ -95,20 +99,22 @@ type wearLayer struct {
 	wearState
 	layout.Range
 	spareSector int64
+	stateCut    bool // so spareSector may be any later one too
 }
 
 // wearLayers returns the partitions that the state at offset may belong to.
 func wearLayers(dump []byte, offset int64, s wearState) []wearLayer {
+	spare, complete := s.spare(dump[offset:])
 	layer := func(firstCopy, stateSize, spare int64) wearLayer {
-		return wearLayer{s, layout.Range{Start: firstCopy - s.sectors*flashSector, End: firstCopy + 2*stateSize + flashSector}, spare}
+		return wearLayer{s, layout.Range{Start: firstCopy - s.sectors*flashSector, End: firstCopy + 2*stateSize + flashSector}, spare, !complete}
 	}
 	var layers []wearLayer
-	spare := s.spare(dump[offset:])
 	for _, size := range s.sizes() {
 		rest := dump[min(offset+size, int64(len(dump))):]
 		if twin, ok := parseWearState(rest); ok && twin.sectors == s.sectors {
 			if twin == s { // then a record that has rotted in one copy still counts
-				spare = max(spare, twin.spare(rest))
+				twinSpare, _ := twin.spare(rest)
+				spare = max(spare, twinSpare)
 			}
 			return []wearLayer{layer(offset, size, spare)}
 		}
@@ -120,12 +126,17 @@ func wearLayers(dump []byte, offset int64, s wearState) []wearLayer {
 
 func (l wearLayer) size() int64 { return (l.sectors - 1) * flashSector }
 
+// place returns which of the partition's sectors holds address, if the spare one lies behind it.
+func (l wearLayer) place(address int64) int64 {
+	count := l.sectors - 1
+	return (address/flashSector + count - l.rounds) % count
+}
+
 func (l wearLayer) locate(address int64) (offset, run int64) {
-	count, sector, within := l.sectors-1, address/flashSector, address%flashSector
-	if sector >= count {
+	if address >= l.size() {
 		return math.MaxInt64 / 2, 1
 	}
-	sector = (sector + count - l.rounds) % count
+	sector, within := l.place(address), address%flashSector
 	if sector >= l.spareSector {
 		sector++
 	}
@@ -150,29 +161,4 @@ func (l wearLayer) disk(dump []byte) disk {
 		offset, run = l.locate(address)
 		return offset, min(run, minSectorSize-address%minSectorSize)
 	}}
-}
-
-// guessSpare looks for the spare sector of a volume whose state is cut off or ruined. It still holds
-// what was moved out of it, so it repeats the sector before; only a single such repeat is believed.
-func guessSpare(dump []byte, b bootSector) (spare int64, ok bool) {
-	const fatFs = "MSDOS5.0"
-	if b.creator != fatFs {
-		return 0, false
-	}
-	end := min(b.start+b.size+flashSector, int64(len(dump)))
-	for at := b.start + flashSector; at+flashSector <= end; at += flashSector {
-		sector := dump[at : at+flashSector]
-		isSecondTable := b.tables > 1 && b.tableSize == flashSector && at == b.tableStart+b.tableSize
-		if isSecondTable || !bytes.Equal(sector, dump[at-flashSector:at]) || isAll(sector, sector[0]) {
-			continue
-		}
-		if ok {
-			return 0, false
-		}
-		spare, ok = (at-b.start)/flashSector, true
-		if at < b.dataStart {
-			break // no file's contents can explain this one
-		}
-	}
-	return spare, ok
 }

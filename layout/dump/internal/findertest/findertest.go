@@ -91,6 +91,19 @@ func readable(t testing.TB, fsys fs.FS) Files {
 	return files
 }
 
+// Compare counts the files of r that read as in want, and lists those that read otherwise.
+func Compare(t testing.TB, r region.Region, want Files) (right int, misread []string) {
+	t.Helper()
+	for path, contents := range readable(t, r.FS) {
+		if wanted, ok := want[path]; ok && contents == wanted {
+			right++
+		} else if ok {
+			misread = append(misread, path)
+		}
+	}
+	return right, misread
+}
+
 // WantNoMisreadWhenCut cuts dump short at every step-th byte. What can then be read must be right,
 // and if anything is missing there must be damage to say so.
 func WantNoMisreadWhenCut(t *testing.T, find region.Finder, dump []byte, step int, want Files) {
