@@ -56,14 +56,14 @@ type Region struct {
 	table []Partition // if it is a partition table
 }
 
-// Param returns the value of the named parameter, or "" if r has none.
-func (r Region) Param(name string) string {
+// Param returns the named parameter, or the zero Param if r has none.
+func (r Region) Param(name string) Param {
 	for _, param := range r.Params {
 		if param.Name == name {
-			return param.Value
+			return param
 		}
 	}
-	return ""
+	return Param{}
 }
 
 // Damaged reports whether r is known to have lost something. A format that is merely not supported
@@ -72,9 +72,13 @@ func (r Region) Damaged() bool {
 	return errors.Is(r.Err, ErrDamaged) || errors.Is(r.Err, ErrCutShort) || len(fsinfo.DamageOf(r.FS)) > 0
 }
 
-// A Param is one fact about a region, worded for people: {"block size", "4 KiB"}.
+// A Param is one fact about a region.
 type Param struct {
-	Name, Value string
+	Name  string // such as "block size"
+	Value string // worded for people: "4 KiB"
+	// Number is the value of a count, a size in bytes or an address, and Numeric is true of those.
+	Number  int64
+	Numeric bool
 }
 
 // A Partition is a row of a partition table. It may lie outside a dump that holds only part of a chip.

@@ -1,11 +1,9 @@
 package report
 
 import (
-	"bytes"
-	"encoding/json"
-	"fmt"
 	"io/fs"
 	"path"
+	"strings"
 	"time"
 
 	"github.com/flashfs/flashfs/layout"
@@ -66,6 +64,7 @@ type Region struct {
 	Label      string    `json:"label,omitempty"`
 	Partition  string    `json:"partition,omitempty"`
 	Nested     bool      `json:"nested,omitempty"`
+	Details    string    `json:"details,omitempty"` // the label, the parameters and any problem, for people
 	Parameters Pairs     `json:"parameters,omitempty"`
 	Entries    Pairs     `json:"entries,omitempty"`
 	Problem    string    `json:"problem,omitempty"`
@@ -75,37 +74,6 @@ type Region struct {
 	Files    []File   `json:"files,omitzero"` // each directory is followed by what it holds
 	Damage   []Damage `json:"damage,omitempty"`
 	Volume   *Volume  `json:"volume,omitempty"`
-}
-
-// Pairs are names and values. In JSON they are an object that keeps their order.
-type Pairs []dump.Param
-
-// MarshalJSON implements [json.Marshaler].
-func (p Pairs) MarshalJSON() ([]byte, error) {
-	members := make([][]byte, len(p))
-	for i, pair := range p {
-		object, err := json.Marshal(map[string]string{pair.Name: pair.Value})
-		if err != nil {
-			return nil, err
-		}
-		members[i] = object[1 : len(object)-1]
-	}
-	return fmt.Appendf(nil, "{%s}", bytes.Join(members, []byte(","))), nil
-}
-
-// UnmarshalJSON implements [json.Unmarshaler].
-func (p *Pairs) UnmarshalJSON(data []byte) error {
-	decoder := json.NewDecoder(bytes.NewReader(data))
-	_, err := decoder.Token() // the opening brace
-	for err == nil && decoder.More() {
-		var name json.Token
-		var value string
-		if name, err = decoder.Token(); err == nil {
-			err = decoder.Decode(&value)
-			*p = append(*p, dump.Param{Name: fmt.Sprint(name), Value: value})
-		}
-	}
-	return err
 }
 
 // A File is an entry of a file system.
@@ -149,7 +117,7 @@ func NewInspection(target string, d *dump.Dump) *Inspection {
 func NewRegion(r dump.Region) Region {
 	described := Region{
 		Span: spanOf(r.Range), Kind: r.Kind, Label: r.Label, Partition: r.Partition, Nested: r.Nested,
-		Parameters: r.Params, Entries: r.Entries,
+		Details: details(r), Parameters: asFields(r.Params), Entries: r.Entries,
 	}
 	if r.Err != nil {
 		described.Problem = r.Err.Error()
@@ -161,6 +129,20 @@ func NewRegion(r dump.Region) Region {
 		described.listFiles(r.FS)
 	}
 	return described
+}
+
+func details(r dump.Region) string {
+	var facts []string
+	if r.Label != "" {
+		facts = append(facts, `"`+r.Label+`"`)
+	}
+	for _, param := range r.Params {
+		facts = append(facts, param.Name+" "+param.Value)
+	}
+	if r.Err != nil {
+		facts = append(facts, r.Err.Error())
+	}
+	return strings.Join(facts, ", ")
 }
 
 // AddDamage records a loss under its io/fs path.

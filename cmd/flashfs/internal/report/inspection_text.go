@@ -43,7 +43,7 @@ func (in *Inspection) mapRows() [][]string {
 		if r.Nested {
 			kind = "  " + kind
 		}
-		rows = append(rows, []string{hex(r.Offset), layout.FormatSize(r.Size), r.Partition, kind, r.Details()})
+		rows = append(rows, []string{hex(r.Offset), layout.FormatSize(r.Size), r.Partition, kind, r.Details})
 	}
 	if len(in.Partitions) == 0 {
 		for i, row := range rows {
@@ -121,21 +121,6 @@ func (r Region) IsFileSystem() bool { return r.Files != nil }
 
 // HasParagraph reports whether there is more to r than its line in the map.
 func (r Region) HasParagraph() bool { return r.IsFileSystem() || len(r.Entries) > 0 }
-
-// Details gives the label, the parameters and any problem in one line.
-func (r Region) Details() string {
-	var details []string
-	if r.Label != "" {
-		details = append(details, `"`+r.Label+`"`)
-	}
-	for _, param := range r.Parameters {
-		details = append(details, param.Name+" "+param.Value)
-	}
-	if r.Problem != "" {
-		details = append(details, r.Problem)
-	}
-	return strings.Join(details, ", ")
-}
 
 // Title names r, and counts its files.
 func (r Region) Title() string {

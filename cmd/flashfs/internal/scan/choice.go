@@ -50,13 +50,7 @@ func (s *Map) Choose(flags target.Flags) (dump.Region, error) {
 		return dump.Region{}, err
 	}
 	if flags.Size == 0 && flags.Partition == "" {
-		// The innermost one around the offset is meant, since under wear levelling none starts there.
-		for _, r := range slices.Backward(s.Regions) {
-			if r.FS != nil && (r.Start == window.Start || !r.Stored && r.Contains(layout.Span(window.Start, 1))) {
-				return r, nil
-			}
-		}
-		if r, ok := s.afterBlank(window.Start); ok {
+		if r, ok := s.at(window.Start); ok {
 			return r, nil
 		}
 		return s.onlyOf(s.Dump, nil, fmt.Sprintf(" at %#x", window.Start))
@@ -68,6 +62,33 @@ func (s *Map) Choose(flags target.Flags) (dump.Region, error) {
 	// With both ends given, the user's word counts for more than what the whole dump suggests.
 	part := s.Within(window)
 	return s.onlyOf(part, part.FileSystems(), fmt.Sprintf(" in %v", window))
+}
+
+// at returns the file system that an offset alone means.
+func (s *Map) at(offset int64) (dump.Region, bool) {
+	// The innermost one around the offset is meant, since under wear levelling none starts there.
+	for _, r := range slices.Backward(s.Regions) {
+		switch inside := !r.Stored && r.Contains(layout.Span(offset, 1)); {
+		case r.FS == nil:
+		case inside && r.Kind == jffs2 && r.Start < offset:
+			return s.jffs2From(offset, r), true
+		case inside || r.Start == offset:
+			return r, true
+		}
+	}
+	return s.afterBlank(offset)
+}
+
+// jffs2 alone does not record where a volume begins.
+const jffs2 dump.Kind = "JFFS2"
+
+// jffs2From takes the user's word that a volume begins at an offset inside around, if a sound one does.
+func (s *Map) jffs2From(offset int64, around dump.Region) dump.Region {
+	rest := s.Within(layout.Range{Start: offset, End: s.Size}).FileSystems()
+	if len(rest) > 0 && rest[0].Kind == jffs2 && rest[0].Start < around.End && (!rest[0].Damaged() || rest[0].End > around.End) {
+		return rest[0]
+	}
+	return around
 }
 
 // afterBlank returns the file system that follows blank flash at offset. One with no superblock

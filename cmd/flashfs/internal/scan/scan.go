@@ -116,9 +116,9 @@ func findVolumes(data []byte) []dump.Region {
 func VolumeRegion(v *volume.Volume) dump.Region {
 	state := v.Report()
 	return dump.Region{Range: v.Window(), Kind: VolumeKind, FS: v, NeverEndsBlank: true, Params: []dump.Param{
-		{Name: "format", Value: strconv.Itoa(state.Version)},
-		{Name: "segment size", Value: layout.FormatSize(state.SegmentSize)},
-		{Name: "segments", Value: strconv.Itoa(len(state.Segments))},
+		{Name: "format", Value: strconv.Itoa(state.Version), Number: int64(state.Version), Numeric: true},
+		{Name: "segment size", Value: layout.FormatSize(state.SegmentSize), Number: state.SegmentSize, Numeric: true},
+		{Name: "segments", Value: strconv.Itoa(len(state.Segments)), Number: int64(len(state.Segments)), Numeric: true},
 	}}
 }
 

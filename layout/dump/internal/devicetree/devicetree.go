@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
@@ -29,22 +30,9 @@ const (
 var errRuined = fmt.Errorf("%w: its structure is ruined", tree.ErrDamaged)
 
 // Find returns the device trees and FIT images in dump. It is a [region.Finder].
-func Find(dump []byte) []region.Region {
-	// Ruined trees may overlap, and each takes a pass over its structure.
-	budget := 8 * int64(len(dump))
-	return search.All(dump, magic, 0, func(data []byte) (region.Region, bool) {
-		if budget < 0 {
-			return region.Region{}, false
-		}
-		found, ok := parse(data)
-		if ok && found.End <= int64(len(data)) {
-			budget -= found.End
-		}
-		return found, ok
-	})
-}
+func Find(dump []byte) []region.Region { return search.All(dump, magic, 0, parse) }
 
-func parse(data []byte) (region.Region, bool) {
+func parse(data []byte, work *effort.Meter) (region.Region, bool) {
 	if len(data) < headerSize {
 		return region.Region{}, false
 	}
@@ -58,6 +46,7 @@ func parse(data []byte) (region.Region, bool) {
 		found.Err = tree.ErrCutShort
 		return found, true
 	}
+	work.Spend(int(size))
 	found.Err = walk(data[structure:size], data[names:size], func(path []string, name string, value []byte) {
 		note(&found, path, name, value)
 	})

@@ -26,8 +26,8 @@ func ExampleFind() {
 
 func TestTreesOfDtcAreDescribed(t *testing.T) {
 	for source, want := range map[string]string{
-		`model = "Hub"; compatible = "a,hub", "a,soc"; chosen { bootargs = "quiet"; }; cpu { model = "no"; };`: "device tree|Hub|a,hub a,soc|[{bootargs quiet}]",
-		`description = "Update"; images { kernel-1 { data = [01 02 03]; type = "kernel"; }; };`:                "FIT image|Update||[{kernel-1 kernel}]",
+		`model = "Hub"; compatible = "a,hub", "a,soc"; chosen { bootargs = "quiet"; }; cpu { model = "no"; };`: "device tree|Hub|a,hub a,soc|[{bootargs quiet 0 false}]",
+		`description = "Update"; images { kernel-1 { data = [01 02 03]; type = "kernel"; }; };`:                "FIT image|Update||[{kernel-1 kernel 0 false}]",
 	} {
 		blob := sample.Make(t, "dtc", "-I", "dts", "-O", "dtb", "-o", "OUT", sample.File(t, []byte("/dts-v1/; / {"+source+"};")))
 		found := sample.Only(t, devicetree.Find(slices.Concat([]byte("pad"), blob, []byte("more"))))

@@ -20,3 +20,6 @@ func (m *Meter) Spend(bytes int) { m.spent += int64(bytes) }
 // Allows reports whether a search that has come to offset may follow another lead. One that may not
 // passes over leads until it has come far enough, so that what lies behind them is still found.
 func (m *Meter) Allows(offset int) bool { return m.spent <= headStart+perByte*int64(offset) }
+
+// Resume returns the first offset at which a search may follow another lead.
+func (m *Meter) Resume() int64 { return (m.spent - headStart + perByte - 1) / perByte }

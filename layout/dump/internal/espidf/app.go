@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 
+	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
@@ -32,7 +33,7 @@ func isApp(data []byte) bool {
 		bytes.HasPrefix(data[descriptionOffset:], []byte(descriptionMagic))
 }
 
-func parseApp(data []byte) (region.Region, bool) {
+func parseApp(data []byte, _ *effort.Meter) (region.Region, bool) {
 	if !isApp(data) {
 		return region.Region{}, false
 	}

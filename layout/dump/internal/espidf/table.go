@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
@@ -47,11 +48,12 @@ func FindTables(dump []byte) []region.Region {
 	return tables
 }
 
-func parseTable(data []byte) (region.Region, bool) {
+func parseTable(data []byte, work *effort.Meter) (region.Region, bool) {
 	table := region.Region{Kind: "ESP-IDF partition table"}
 	data = data[:min(len(data), tableSize)]
 	rest := data
 	for ; len(rest) >= entrySize && bytes.HasPrefix(rest, []byte(entryMagic)); rest = rest[entrySize:] {
+		work.Spend(entrySize * (16 + len(table.Partitions)))
 		partition, ok := parseEntry(rest)
 		if !ok || slices.ContainsFunc(table.Partitions, func(p region.Partition) bool { return p.Overlaps(partition.Range) }) {
 			return table, false

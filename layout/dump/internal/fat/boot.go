@@ -8,6 +8,8 @@ import (
 const (
 	minSectorSize, maxSectorSize = 512, 4096
 
+	mediaOffset = 21
+
 	firstCluster     = 2
 	maxFAT12Clusters = 4084
 	maxFAT16Clusters = 65525
@@ -31,7 +33,7 @@ type bootSector struct {
 // mayBeBootSector is a quick first test, for a search through a whole dump.
 func mayBeBootSector(sector []byte) bool {
 	return len(sector) >= minSectorSize && (sector[0] == shortJump || sector[0] == nearJump) &&
-		isSectorSize(le.Uint16(sector[11:])) && bits.OnesCount8(sector[13]) == 1 && isMedia(sector[21])
+		isSectorSize(le.Uint16(sector[11:])) && bits.OnesCount8(sector[13]) == 1 && isMedia(sector[mediaOffset])
 }
 
 // A boot sector begins with an x86 jump, even where it will never be run.

@@ -17,6 +17,7 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
+	"github.com/flashfs/flashfs/layout/dump/internal/search"
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
@@ -44,7 +45,7 @@ func findLevelled(dump []byte) []region.Region {
 		if !ok || state.sectors*flashSector > int64(at)-floor || !work.Allows(at) {
 			continue
 		}
-		work.Spend(int(state.sectors) * recordSize)
+		work.Spend(4*flashSector + int(state.sectors)*recordSize)
 		layers := wearLayers(dump, int64(at-stateMarkOffset), state)
 		if r, ok := readLevelled(dump, slices.DeleteFunc(layers, func(l wearLayer) bool { return l.Start < floor })); ok {
 			found, floor = append(found, r), r.End
@@ -84,7 +85,7 @@ func readUnder(dump []byte, layer wearLayer) (region.Region, bool) {
 		if !ok {
 			return region.Region{}, false
 		}
-		return v.describe(layer.Range, levelling, region.Text("spare sector", "%v", s)), true
+		return v.describe(layer.Range, levelling, region.Text("guessed spare sector", "%v", s)), true
 	}
 	d := layer.disk(dump)
 	b, ok := open(d)
@@ -93,7 +94,7 @@ func readUnder(dump []byte, layer wearLayer) (region.Region, bool) {
 	}
 	boot, _ := layer.locate(b.start)
 	return readVolume(d, b, nil).describe(layer.Range, levelling,
-		region.Text("spare sector", "%d", layer.spareSector), region.Text("boot sector at", "+%#x", boot-layer.Start)), true
+		region.Count("spare sector", layer.spareSector), region.Text("boot sector at", "+%#x", boot-layer.Start)), true
 }
 
 // findPlain passes over the levelled volumes, whose boot sectors lead to nonsense when read in place.
@@ -108,6 +109,7 @@ func findPlain(dump []byte, levelled []region.Region) []region.Region {
 		if start < floor || !work.Allows(int(start)) || (len(levelled) > 0 && levelled[0].Start <= start) {
 			continue
 		}
+		work.Spend(4 * minSectorSize)
 		if b, ok := readBootSector(disk{data: dump}, start); ok {
 			r := readPlain(dump, b)
 			found, floor = append(found, r), r.End
@@ -132,6 +134,7 @@ func possibleBootSectors(dump []byte) []int64 {
 			if at += next; mayBeBootSector(dump[at:]) {
 				starts = append(starts, int64(at))
 			}
+			at += max(0, search.Run(dump[at+1:], jump)-mediaOffset) // a jump is no media byte
 		}
 	}
 	slices.Sort(starts)
@@ -165,7 +168,7 @@ func readPlain(dump []byte, b bootSector) region.Region {
 	if s.sawMove() {
 		if v, ok := s.readLevelled(); ok {
 			return v.describe(layout.Range{Start: b.start, End: layer.End},
-				region.Text("wear levelling", "ESP-IDF, its state lost"), region.Text("spare sector", "%v", s))
+				region.Text("wear levelling", "ESP-IDF, its state lost"), region.Text("guessed spare sector", "%v", s))
 		}
 	} else if _, repeats := s.repeat(); isCut || repeats && size == whole.End && s.overhangs(v) {
 		if v, ok := s.readUnproven(); ok {
@@ -183,9 +186,9 @@ func faults(r region.Region) int {
 func (v *volume) describe(span layout.Range, layer ...region.Param) region.Region {
 	r := region.Region{Range: span, Kind: fmt.Sprintf("FAT%d", v.width), Label: v.label, Params: []region.Param{
 		region.Size("sector size", v.sectorSize),
-		region.Text("sectors", "%d", v.size/v.sectorSize),
+		region.Count("sectors", v.size/v.sectorSize),
 		region.Size("cluster size", v.clusterSize),
-		region.Text("FATs", "%d", v.tables),
+		region.Count("FATs", v.tables),
 	}}
 	if v.hidden > 0 && v.hidden <= v.start {
 		if sector := v.hidden / v.sectorSize; slices.Contains(partitionStarts(v.disk.read(v.start-v.hidden, minSectorSize)), sector) {

@@ -166,7 +166,7 @@ func (s *spareSearch) readUnproven() (*volume, bool) {
 
 func (s *spareSearch) String() string {
 	if s.earliest == s.latest {
-		return fmt.Sprintf("%d, a guess", s.latest)
+		return fmt.Sprint(s.latest)
 	}
 	return fmt.Sprintf("one of %d to %d", s.earliest, s.latest)
 }

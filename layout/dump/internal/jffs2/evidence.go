@@ -45,10 +45,21 @@ type entryName struct {
 func (n node) identity() identity   { return identity{n.kind, n.owner(), n.version()} }
 func (n node) entryName() entryName { return entryName{n.owner(), string(n.name())} }
 
-// addConflicts weighs the nodes that speak against a single volume, and reports whether there are any.
-func (t tally) addConflicts() (found bool) {
-	conflict := func(a, b, weight int) { t.add(a, b, weight); found = true }
-	identities, children, names := make(map[identity]int, len(t.nodes)), map[uint32]int{}, map[entryName]int{}
+// typed returns the inode whose type n gives, and that type as the top bits of a mode, or 0.
+func (n node) typed() (inode, fileType uint32) {
+	switch {
+	case n.kind == kindInode:
+		return n.owner(), n.mode() >> 12 & 0xF
+	case n.child() != 0:
+		return n.child(), uint32(n.childType())
+	}
+	return 0, 0
+}
+
+// addConflicts weighs the nodes that speak against a single volume.
+func (t tally) addConflicts() {
+	identities, children, names := map[identity]int{}, map[uint32]int{}, map[entryName]int{}
+	typed := map[uint32]int{}
 	cancels, newest := cancelsInPlace(t.nodes), map[entryName]uint32{}
 	for _, n := range t.nodes {
 		if n.kind == kindDirent && n.state == sound {
@@ -60,25 +71,32 @@ func (t tally) addConflicts() (found bool) {
 			continue
 		}
 		if earlier, ok := identities[n.identity()]; ok && contradicts(t.nodes[earlier], n) {
-			conflict(earlier, i, impossibleTogether)
+			t.add(earlier, i, impossibleTogether)
 		}
 		identities[n.identity()] = i
+		if inode, fileType := n.typed(); fileType != 0 {
+			if earlier, ok := typed[inode]; ok {
+				if _, earlierType := t.nodes[earlier].typed(); earlierType != fileType {
+					t.add(earlier, i, impossibleTogether)
+				}
+			}
+			typed[inode] = i
+		}
 		if n.kind != kindDirent || n.child() == 0 {
 			continue
 		}
 		if earlier, ok := names[n.entryName()]; ok && cancels {
-			conflict(earlier, i, unlikelyTogether)
+			t.add(earlier, i, unlikelyTogether)
 		}
 		if names[n.entryName()] = i; n.version() < newest[n.entryName()] {
 			continue
 		}
 		// A hard link looks like this too, but then one side needs the other.
 		if earlier, ok := children[n.child()]; ok && t.nodes[earlier].entryName() != n.entryName() {
-			conflict(earlier, i, unlikelyTogether)
+			t.add(earlier, i, unlikelyTogether)
 		}
 		children[n.child()] = i
 	}
-	return found
 }
 
 // cancelsInPlace reports whether what is superseded gets cancelled, so that a name is there but once.

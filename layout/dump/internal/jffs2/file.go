@@ -3,6 +3,7 @@ package jffs2
 import (
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"io"
 	"slices"
 
@@ -26,6 +27,9 @@ func (v *volume) addFile(dir *tree.Node, name string, meta tree.Meta, versions [
 	for _, f := range fragments {
 		if err := v.check(f, size); err != nil {
 			return v.files.AddDamaged(dir, name, meta, size, err)
+		}
+		if f.source != nil {
+			v.digest += maphash.Comparable(digestSeed, f.source.identity())
 		}
 	}
 	return v.files.AddFile(dir, name, meta, size, func() (io.ReaderAt, error) {

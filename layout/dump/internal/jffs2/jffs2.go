@@ -7,6 +7,7 @@
 package jffs2
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -21,9 +22,12 @@ const minEraseSize = 4 * layout.KiB
 // Find returns the JFFS2 volumes in dump. It is a [region.Finder].
 func Find(dump []byte) []region.Region {
 	var regions []region.Region
-	for _, nodes := range splitVolumes(scan(dump)) {
-		if len(regions) < search.MaxRegions && !isStray(dump, nodes) {
-			regions = append(regions, describe(dump, nodes))
+	for g := range splitVolumes(scan(dump)) {
+		if len(regions) == search.MaxRegions {
+			break
+		}
+		if !isStray(dump, g.nodes) {
+			regions = append(regions, describe(dump, g))
 		}
 	}
 	return regions
@@ -37,7 +41,8 @@ func isStray(dump []byte, nodes []node) bool {
 	return len(nodes) == 1 && !nodes[0].isContent() && search.Run(rest, 0xFF) < len(rest)
 }
 
-func describe(dump []byte, nodes []node) region.Region {
+func describe(dump []byte, g group) region.Region {
+	nodes := g.nodes
 	start, end := nodes[0].at, nodes[len(nodes)-1].end()
 	params := []region.Param{{Name: "byte order", Value: "little-endian"}}
 	if nodes[0].bigEndian {
@@ -53,16 +58,24 @@ func describe(dump []byte, nodes []node) region.Region {
 	if slices.ContainsFunc(nodes, func(n node) bool { return n.kind == kindSummary }) {
 		params = append(params, region.Param{Name: "summaries", Value: "yes"})
 	}
+	if g.seamAt > 0 {
+		params = append(params, region.Text("perhaps a second volume at", "+%#x", g.seamAt-start))
+	}
 	// The blank rest of the last erase block belongs to the volume.
 	if end < len(dump) {
 		room := (start - end) & (max(eraseSize, minEraseSize) - 1)
 		end += search.Run(dump[end:][:min(room, len(dump)-end)], 0xFF)
 	}
+	files := readVolume(dump, nodes).files
+	if g.mayPartAt > 0 {
+		files.Lose(files.Root(), "", fmt.Errorf(
+			"it may be mixed up with a volume that touches it, for one may as well begin at %+#x from its start", g.mayPartAt-start))
+	}
 	return region.Region{
 		Range:  layout.Range{Start: int64(start), End: int64(end)},
 		Kind:   "JFFS2",
-		Params: append(params, region.Text("nodes", "%d", len(nodes))),
-		FS:     buildTree(dump, nodes),
+		Params: append(params, region.Count("nodes", len(nodes))),
+		FS:     files,
 	}
 }
 

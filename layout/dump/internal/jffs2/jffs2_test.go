@@ -58,6 +58,12 @@ func write(number, version uint32, data string) []byte {
 	return inode{number, version, 0o100644, uint32(len(data)), 0, uint32(len(data)), 0, data}.bytes()
 }
 
+// block is an erase block of 4 KiB.
+func block(nodes ...[]byte) []byte {
+	data := slices.Concat(header(0x2003, 12), slices.Concat(nodes...))
+	return append(data, sample.Blank(4096-len(data))...)
+}
+
 func mkfs(t testing.TB, dir string, args ...string) []byte {
 	return sample.Make(t, "mkfs.jffs2", append([]string{"-r", dir, "-o", "OUT", "-e", "64KiB"}, args...)...)
 }
@@ -187,9 +193,10 @@ func TestLoopOfDirectoriesEnds(t *testing.T) {
 func TestNeighbouringVolumesAreToldApart(t *testing.T) {
 	first, second := sample.Folder(t, 1), sample.Folder(t, 2)
 	for _, args := range [][]string{{"-p"}, {"-p", "-n"}, {"-n"}} {
+		one, other := mkfs(t, first, args...), mkfs(t, second, args...)
 		for _, between := range [][]byte{nil, sample.Random(4, 8192)} {
-			a := slices.Concat(mkfs(t, first, args...), between)
-			found := jffs2.Find(slices.Concat(a, mkfs(t, second, args...)))
+			a := slices.Concat(one, between)
+			found := jffs2.Find(slices.Concat(a, other))
 			if len(found) != 2 || found[1].Start != int64(len(a)) {
 				t.Fatalf("%v, %d between: found %d volumes, the last at %v", args, len(between), len(found), found[len(found)-1].Range)
 			}
@@ -200,10 +207,6 @@ func TestNeighbouringVolumesAreToldApart(t *testing.T) {
 }
 
 func TestVolumesThatHaveLivedAreToldApartWithNoVersionInCommon(t *testing.T) {
-	block := func(nodes ...[]byte) []byte {
-		data := slices.Concat(header(0x2003, 12), slices.Concat(nodes...))
-		return append(data, sample.Blank(4096-len(data))...)
-	}
 	first := slices.Concat(block(write(2, 7, "first")), block(dirent(1, 9, 2, "a")))
 	second := slices.Concat(block(dirent(1, 4, 2, "b")), block(write(2, 3, "second")))
 	found := jffs2.Find(slices.Concat(first, second))
@@ -211,6 +214,51 @@ func TestVolumesThatHaveLivedAreToldApartWithNoVersionInCommon(t *testing.T) {
 		t.Fatalf("found %d volumes, the first at %v", len(found), found[0].Range)
 	}
 	wantFiles(t, slices.Concat(first, block(dirent(1, 10, 2, "link"))), map[string]string{"a": "first", "link": "first"})
+}
+
+func TestBlockThatMayBelongToEitherNeighbourIsAnnounced(t *testing.T) {
+	first, second := block(dirent(1, 1, 2, "a"), write(2, 1, "first")), block(dirent(1, 1, 2, "b"), write(2, 1, "second"))
+	either := block(dirent(1, 9, 7, "whose"), write(7, 5, "text"))
+	found := jffs2.Find(slices.Concat(first, either, second))
+	if len(found) != 2 || len(fsinfo.DamageOf(found[0].FS)) != 1 || len(fsinfo.DamageOf(found[1].FS)) != 1 {
+		t.Errorf("found %v", found)
+	}
+	for _, r := range jffs2.Find(slices.Concat(first, block(), block(), second)) {
+		if damage := fsinfo.DamageOf(r.FS); len(damage) > 0 {
+			t.Errorf("empty blocks leave a doubt: %v", damage)
+		}
+	}
+}
+
+func TestInodeOfTwoTypesIsOfTwoVolumes(t *testing.T) {
+	first := block(dirent(1, 1, 2, "etc"), inode{number: 2, version: 1, mode: 0o40755}.bytes())
+	if found := jffs2.Find(slices.Concat(first, block(dirent(1, 30, 2, "etc"), write(2, 20, "text")))); len(found) != 2 {
+		t.Errorf("found %d volumes", len(found))
+	}
+}
+
+func TestVolumeIsNeverCutInsideAnEraseBlock(t *testing.T) {
+	first := block(write(2, 1, "first"), dirent(1, 1, 2, "a"), write(3, 1, "more"), dirent(1, 5, 3, "c"))
+	second := block(write(2, 20, "second"), dirent(1, 30, 2, "b"), write(3, 20, "deleted"), dirent(1, 31, 0, "gone"))
+	found := jffs2.Find(slices.Concat(first, second))
+	if found[0].End < 4096 || len(found) == 1 && len(fsinfo.DamageOf(found[0].FS)) == 0 {
+		t.Errorf("the first of %d volumes lies at %v, with no doubt", len(found), found[0].Range)
+	}
+}
+
+func TestVolumeThatWouldPartCleanlySaysWhere(t *testing.T) {
+	image := slices.Concat(block(write(2, 1, "old"), dirent(1, 1, 2, "a")), block(write(9, 4, "new"), dirent(1, 30, 9, "b")))
+	wantFiles(t, image, map[string]string{"a": "old", "b": "new"})
+	if got := jffs2.Find(image)[0].Param("perhaps a second volume at"); got != "+0x1000" {
+		t.Errorf("the seam is at %q", got)
+	}
+}
+
+func TestFloodOfZeroedNodesIsDamageThatIsListedInShort(t *testing.T) {
+	ruined := append(header(0xE001, 44), make([]byte, 32)...)
+	if damage := fsinfo.DamageOf(sample.Only(t, jffs2.Find(bytes.Repeat(ruined, 5000))).FS); len(damage) != 101 {
+		t.Errorf("%d losses are listed", len(damage))
+	}
 }
 
 func TestDamagedVolumeGivesTheRestAndSaysSo(t *testing.T) {

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/layout/dump/internal/search"
 )
 
 const (
@@ -55,8 +54,19 @@ func (n node) order() binary.ByteOrder {
 	return binary.LittleEndian
 }
 
-func (n node) u16(at int) uint16 { return n.order().Uint16(n.raw[at:]) }
-func (n node) u32(at int) uint32 { return n.order().Uint32(n.raw[at:]) }
+func (n node) u16(at int) uint16 {
+	if n.bigEndian {
+		return binary.BigEndian.Uint16(n.raw[at:])
+	}
+	return binary.LittleEndian.Uint16(n.raw[at:])
+}
+
+func (n node) u32(at int) uint32 {
+	if n.bigEndian {
+		return binary.BigEndian.Uint32(n.raw[at:])
+	}
+	return binary.LittleEndian.Uint32(n.raw[at:])
+}
 
 func (n node) end() int        { return n.at + len(n.raw) }
 func (n node) isContent() bool { return n.kind == kindDirent || n.kind == kindInode }
@@ -72,7 +82,8 @@ func (n node) version() uint32 { return n.u32(16) }
 
 // Fields of a directory entry. A child of 0 deletes the name.
 func (n node) child() uint32    { return n.u32(20) }
-func (n node) childIsDir() bool { return n.raw[29] == 4 }
+func (n node) childType() byte  { return n.raw[29] }
+func (n node) childIsDir() bool { return n.childType() == 4 }
 func (n node) name() []byte     { return n.raw[direntSize:][:n.raw[28]] }
 
 // Fields of an inode node.
@@ -85,34 +96,6 @@ func (n node) data() []byte       { return n.raw[inodeSize:][:n.u32(48)] }
 
 // checksum is CRC-32 without its two inversions.
 func checksum(data []byte) uint32 { return ^crc32.Update(math.MaxUint32, crc32.IEEETable, data) }
-
-// scan returns every node in dump, in order. It steps over the data of each, which may itself be
-// an image.
-func scan(dump []byte) []node {
-	var nodes []node
-	previousEnd := 0
-	for next := 0; next < len(dump); {
-		skipped := bytes.IndexByte(dump[next:], magic&0xFF)
-		if skipped < 0 {
-			break
-		}
-		at := next + skipped
-		n, ok := parseHeader(dump, at, false)
-		if !ok && at > previousEnd {
-			n, ok = parseHeader(dump, at-1, true)
-		}
-		if !ok {
-			next = at + 1
-			continue
-		}
-		if len(nodes) > 0 {
-			n.garbage = countGarbage(dump[previousEnd:n.at])
-		}
-		nodes = append(nodes, n.verified())
-		next, previousEnd = n.end(), n.end()
-	}
-	return nodes
-}
 
 func parseHeader(dump []byte, at int, bigEndian bool) (node, bool) {
 	n := node{raw: dump[at:], at: at, bigEndian: bigEndian}
@@ -141,6 +124,8 @@ func (n node) verified() node {
 	size := len(n.raw)
 	switch {
 	case n.state == cancelled:
+	case n.isContent() && size >= direntSize && n.owner() == 0:
+		n.state = badFields // zeros behind a sound header pass its checksums
 	case n.kind == kindDirent:
 		if size < direntSize || checksum(n.raw[:32]) != n.u32(32) || int(n.raw[28]) > size-direntSize {
 			n.state = badFields
@@ -155,11 +140,4 @@ func (n node) verified() node {
 		}
 	}
 	return n
-}
-
-// countGarbage leaves out the up to three bytes that align a node, which may hold anything.
-func countGarbage(between []byte) int {
-	between = between[len(between)%4:]
-	between = between[search.Run(between, 0xFF):]
-	return len(between) - bytes.Count(between, []byte{0xFF})
 }

@@ -1,9 +1,10 @@
 package jffs2
 
 import (
-	"cmp"
+	"iter"
 
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 )
 
 const (
@@ -15,14 +16,29 @@ const (
 	maxSplitDepth = 16
 )
 
+// A group is the nodes of one volume.
+type group struct {
+	nodes []node
+	// mayPartAt is where else in the dump the border with another volume may lie, or 0.
+	mayPartAt int
+	// seamAt is where the nodes would part into two sound volumes, with no sign that they are two, or 0.
+	seamAt int
+}
+
 // splitVolumes divides the nodes of a dump among its volumes.
-func splitVolumes(nodes []node) [][]node {
-	var volumes [][]node
-	for len(nodes) > 0 {
-		count := firstRun(nodes)
-		volumes, nodes = splitRun(volumes, nodes[:count], 0), nodes[count:]
+func splitVolumes(nodes []node) iter.Seq[group] {
+	return func(yield func(group) bool) {
+		var work effort.Meter
+		for rest := nodes; len(rest) > 0; {
+			count := firstRun(rest)
+			for _, g := range splitRun(group{nodes: rest[:count]}, 0, &work) {
+				if !yield(g) {
+					return
+				}
+			}
+			rest = rest[count:]
+		}
 	}
-	return volumes
 }
 
 // firstRun returns how many of nodes lie together, with one byte order and one alignment.
@@ -55,53 +71,24 @@ func continues(nodes []node, owners map[uint32]bool) bool {
 	return false
 }
 
-// splitRun appends the volumes of one run. Partitions that touch have nothing between them, so the
+// splitRun returns the volumes of one run. Partitions that touch have nothing between them, so the
 // run is cut where the nodes themselves speak for it most, and then each side is tried again.
-func splitRun(volumes [][]node, nodes []node, depth int) [][]node {
-	if depth < maxSplitDepth {
-		if cut := bestCut(nodes); cut > 0 {
-			return splitRun(splitRun(volumes, nodes[:cut], depth+1), nodes[cut:], depth+1)
-		}
+func splitRun(run group, depth int, work *effort.Meter) []group {
+	work.Spend(tryCost * len(run.nodes))
+	v := judgeCuts(run.nodes, work)
+	if depth == maxSplitDepth {
+		v = verdict{rival: v.cut}
 	}
-	return append(volumes, nodes)
-}
-
-// bestCut returns the index of the first node of another volume, or 0.
-func bestCut(nodes []node) int {
-	proof := newTally(nodes)
-	if !proof.addConflicts() {
-		return 0
+	if v.rival > 0 {
+		run.mayPartAt = run.nodes[v.rival].at
 	}
-	proof.addNeeds()
-	proof.addWrites()
-	hints := newTally(nodes)
-	hints.addHints()
-	proofs, hinted := proof.totals(), hints.totals()
-	best := 0
-	for i := 1; i < len(nodes); i++ {
-		if proofs[i] > 0 && cmp.Or(
-			cmp.Compare(proofs[i], proofs[best]),
-			cmp.Compare(min(1, opening(nodes, i)), min(1, opening(nodes, best))),
-			cmp.Compare(hinted[i], hinted[best]),
-			cmp.Compare(opening(nodes, i), opening(nodes, best)),
-		) >= 0 {
-			best = i
-		}
+	if v.seam > 0 {
+		run.seamAt = run.nodes[v.seam].at
 	}
-	return best
-}
-
-// opening rates how much nodes[i] looks like the first of a volume.
-func opening(nodes []node, i int) int {
-	switch {
-	case i == 0:
-		return 0
-	case nodes[i].garbage > maxTornBytes:
-		return 3
-	case nodes[i].kind == kindCleanMarker:
-		return 2
-	case nodes[i].at-nodes[i-1].end() >= 4:
-		return 1
+	if v.cut == 0 {
+		return []group{run}
 	}
-	return 0
+	return append(
+		splitRun(group{nodes: run.nodes[:v.cut], mayPartAt: run.mayPartAt}, depth+1, work),
+		splitRun(group{nodes: run.nodes[v.cut:], mayPartAt: run.mayPartAt}, depth+1, work)...)
 }

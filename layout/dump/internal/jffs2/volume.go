@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"io/fs"
 	"maps"
 	"slices"
@@ -14,7 +15,12 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
-const rootInode = 1
+const (
+	rootInode       = 1
+	maxLossesListed = 100
+)
+
+var digestSeed = maphash.MakeSeed()
 
 // A volume is the nodes of one file system, sorted by what they describe.
 type volume struct {
@@ -26,10 +32,13 @@ type volume struct {
 
 	lived  bool // something was changed after it was written, so leftovers are to be expected
 	ruined bool // some nodes are known to be lost
+	losses int
+
+	digest uint64 // of the names and data in force, to tell whether two readings give the same files
 }
 
-func buildTree(dump []byte, nodes []node) *tree.FS {
-	v := volume{
+func readVolume(dump []byte, nodes []node) *volume {
+	v := &volume{
 		files:   tree.New(),
 		inodes:  map[uint32][]node{},
 		entries: map[uint32]map[string]node{},
@@ -59,7 +68,7 @@ func buildTree(dump []byte, nodes []node) *tree.FS {
 	if v.ruined || !v.lived {
 		v.addOrphans()
 	}
-	return v.files
+	return v
 }
 
 // byVersion puts a sound copy of a node after a bad one, so that it wins.
@@ -74,7 +83,12 @@ func endsInHeader(dump []byte, last node) bool {
 
 func (v *volume) lose(cause error) {
 	v.ruined = true
-	v.files.Lose(v.files.Root(), "", cause)
+	switch v.losses++; {
+	case v.losses <= maxLossesListed:
+		v.files.Lose(v.files.Root(), "", cause)
+	case v.losses == maxLossesListed+1:
+		v.files.Lose(v.files.Root(), "", errors.New("more of it is ruined than is listed here"))
+	}
 }
 
 func (v *volume) take(n node, volumeStart int) {
@@ -89,7 +103,7 @@ func (v *volume) take(n node, volumeStart int) {
 		v.inodes[n.owner()] = append(v.inodes[n.owner()], n)
 	case n.state == sound:
 		v.takeEntry(n)
-	case !n.cut:
+	case !n.cut && v.losses <= maxLossesListed:
 		v.lose(fmt.Errorf("the node at %#x of the volume fails its checksum", n.at-volumeStart))
 	}
 }
@@ -126,6 +140,7 @@ func (v *volume) addEntries(dir *tree.Node, inode uint32) {
 	names := v.entries[inode]
 	for _, name := range slices.Sorted(maps.Keys(names)) {
 		if entry := names[name]; entry.child() != 0 && !v.files.Full() {
+			v.digest += maphash.Comparable(digestSeed, entry.entryName())
 			v.add(dir, name, entry.child(), entry.childIsDir())
 		}
 	}

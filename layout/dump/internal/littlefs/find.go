@@ -25,6 +25,7 @@ const (
 	kind        = "littlefs"
 	magic       = "littlefs"
 	magicOffset = 8 // in a block that holds the superblock
+	leadCost    = 2048
 )
 
 // Find returns the volumes in dump. It is a [region.Finder].
@@ -40,6 +41,7 @@ func Find(dump []byte) []region.Region {
 		if !s.work.Allows(at) {
 			continue
 		}
+		s.work.Spend(leadCost)
 		r, ok := s.version2(int64(at - magicOffset))
 		if !ok {
 			r, ok = s.version1(int64(at - version1MagicOffset))

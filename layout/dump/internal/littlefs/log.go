@@ -83,7 +83,7 @@ func (l *log) checkCommits(block []byte, work *effort.Meter) {
 		}
 		start = tags.offset
 	}
-	const overhead = 256 // so that a look at a block without a log is not free
+	const overhead = 512 // so that a look at a block without a log is not free
 	work.Spend(overhead + tags.offset)
 }
 

@@ -42,7 +42,7 @@ func (s superblock) params() []region.Param {
 	return []region.Param{
 		region.Text("version", "%d.%d", s.major, s.minor),
 		region.Size("block size", s.blockSize),
-		region.Text("blocks", "%d", s.blockCount),
+		region.Count("blocks", s.blockCount),
 	}
 }
 

@@ -39,16 +39,35 @@ type Partition struct {
 	Type string // what the table says that it holds, which is often not so
 }
 
-// A Param is one fact about a region, ready to be shown: {"block size", "4 KiB"}.
+// A Param is one fact about a region: a name, a value worded for people, and the number if it is one.
 type Param struct {
 	Name, Value string
+	Number      int64
+	Numeric     bool
 }
 
-// Size returns a parameter that is a number of bytes.
-func Size(name string, bytes int64) Param { return Param{name, layout.FormatSize(bytes)} }
+// Size returns a parameter that is a number of bytes. It is never rounded, for tools need it exactly.
+func Size(name string, bytes int64) Param {
+	if bytes%layout.KiB != 0 || bytes > layout.MiB && bytes%layout.MiB != 0 {
+		return Param{name, fmt.Sprintf("%d B", bytes), bytes, true}
+	}
+	return Param{name, layout.FormatSize(bytes), bytes, true}
+}
+
+// Count returns a parameter that is a plain number.
+func Count[N int | int64](name string, count N) Param {
+	return Param{name, fmt.Sprint(count), int64(count), true}
+}
+
+// Address returns a parameter that is shown in hex.
+func Address(name string, address int64) Param {
+	return Param{name, fmt.Sprintf("%#x", address), address, true}
+}
 
 // Text returns a parameter whose value is formatted as by [fmt.Sprintf].
-func Text(name, format string, args ...any) Param { return Param{name, fmt.Sprintf(format, args...)} }
+func Text(name, format string, args ...any) Param {
+	return Param{Name: name, Value: fmt.Sprintf(format, args...)}
+}
 
 // Param returns the value of the named parameter, or "" if r has none.
 func (r Region) Param(name string) string {

@@ -5,33 +5,40 @@ import (
 	"bytes"
 
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
 )
 
 // MaxRegions is how many things of one kind are reported for one dump.
 const MaxRegions = 1000
 
-// All calls parse with the rest of dump from each place that has magic at magicOffset. The region
-// that parse returns counts from that place. The search goes on behind it, or inside it if it has an
-// error, because then its size may be wrong.
-func All(dump []byte, magic string, magicOffset int, parse func(data []byte) (region.Region, bool)) []region.Region {
+// leadCost is the work of a lead that is turned down at the first look.
+const leadCost = 512
+
+// A Parser reads the thing at the start of data, and counts any work beyond a look at its header.
+// The region counts from there.
+type Parser func(data []byte, work *effort.Meter) (region.Region, bool)
+
+// All calls parse with the rest of dump from each place that has magic at magicOffset. The search
+// goes on behind what is found, or inside it if it has an error, because then its size may be wrong.
+// In a flood of false leads it passes over some.
+func All(dump []byte, magic string, magicOffset int, parse Parser) []region.Region {
 	var regions []region.Region
-	for at := 0; at < len(dump)-magicOffset && len(regions) < MaxRegions; {
-		skipped := bytes.Index(dump[at+magicOffset:], []byte(magic))
+	var work effort.Meter
+	for at := int64(0); at < int64(len(dump)-magicOffset) && len(regions) < MaxRegions; at = max(at+1, work.Resume()) {
+		skipped := bytes.Index(dump[at+int64(magicOffset):], []byte(magic))
 		if skipped < 0 {
 			break
 		}
-		at += skipped
-		found, ok := parse(dump[at:])
-		step := int64(1)
-		if ok {
-			if found.Err == nil {
-				step = max(1, min(found.End, int64(len(dump)-at)))
-			}
-			found.Range = layout.Span(int64(at), found.End)
+		at += int64(skipped)
+		work.Spend(leadCost)
+		if found, ok := parse(dump[at:], &work); ok {
+			found.Range = layout.Span(at, found.End)
 			regions = append(regions, found)
+			if found.Err == nil {
+				at = max(at, found.End-1)
+			}
 		}
-		at += int(step)
 	}
 	return regions
 }

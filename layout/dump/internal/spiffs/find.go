@@ -62,6 +62,7 @@ func (f *finder) byHeaders() []region.Region {
 		if header := at - flagsOffset; f.looksLikeHeader(header) && f.work.Allows(at) {
 			found = append(found, f.follow(f.leadsFromHeader(header))...)
 		}
+		at += search.Run(f.flash[at+1:f.end], liveIndex) // a header has zeros before its flags
 	}
 	return found
 }
@@ -76,7 +77,7 @@ func (f *finder) leadsFromHeader(header int) []lead {
 				leads = append(leads, lead{g, block})
 			}
 		}
-		f.work.Spend(g.pages() * 8)
+		f.work.Spend(g.pages() * 24)
 	}
 	return leads
 }
@@ -106,7 +107,7 @@ func (f *finder) leadsFromMagic(offset int) []lead {
 		if block >= f.floor && g.hasRoomForMagic() && g.blocksLeft(f.word(offset+g.blockSize)) == max(0, left-1) {
 			leads = append(leads, lead{g, block})
 		}
-		f.work.Spend(8)
+		f.work.Spend(96)
 	}
 	return leads
 }

@@ -91,7 +91,7 @@ func (v *volume) describe() region.Region {
 	params := []region.Param{
 		region.Size("block size", int64(v.blockSize)),
 		region.Size("page size", int64(v.pageSize)),
-		region.Text("blocks", "%d", (v.end-v.start)/v.blockSize),
+		region.Count("blocks", (v.end-v.start)/v.blockSize),
 	}
 	if v.shape.table != 0 {
 		alignment := "unaligned"
@@ -99,8 +99,8 @@ func (v *volume) describe() region.Region {
 			alignment = "aligned"
 		}
 		params = append(params,
-			region.Text("name length", "%d", v.shape.nameSize),
-			region.Text("meta length", "%d", v.shape.metaSize),
+			region.Count("name length", v.shape.nameSize),
+			region.Count("meta length", v.shape.metaSize),
 			region.Text("index tables", "%s", alignment))
 	}
 	return region.Region{

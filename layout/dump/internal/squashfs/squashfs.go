@@ -12,6 +12,7 @@ import (
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/internal/codec"
+	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
@@ -45,14 +46,15 @@ func Find(dump []byte) []region.Region {
 	return append(search.All(dump, "hsqs", 0, parse), search.All(dump, "sqsh", 0, parseBigEndian)...)
 }
 
-func parse(data []byte) (region.Region, bool) {
-	var super superblock
+func parse(data []byte, work *effort.Meter) (region.Region, bool) {
 	if len(data) < superblockSize {
 		return region.Region{}, false
 	}
 	if binary.LittleEndian.Uint16(data[28:]) != 4 {
 		return parseOther(data, binary.LittleEndian)
 	}
+	work.Spend(16 * superblockSize)
+	var super superblock
 	if _, err := binary.Decode(data, binary.LittleEndian, &super); err != nil || !super.plausible() {
 		return region.Region{}, false
 	}
@@ -78,7 +80,9 @@ func (s superblock) plausible() bool {
 		s.InodeTable >= superblockSize && s.InodeTable < s.DirTable && s.DirTable <= s.Size && s.Size < maxVolumeSize
 }
 
-func parseBigEndian(data []byte) (region.Region, bool) { return parseOther(data, binary.BigEndian) }
+func parseBigEndian(data []byte, _ *effort.Meter) (region.Region, bool) {
+	return parseOther(data, binary.BigEndian)
+}
 
 // parseOther names what is not read: versions 1 to 3, and big-endian variants of version 4.
 func parseOther(data []byte, order binary.ByteOrder) (region.Region, bool) {
@@ -95,12 +99,15 @@ func parseOther(data []byte, order binary.ByteOrder) (region.Region, bool) {
 	case 4:
 		size = order.Uint64(data[40:])
 	}
+	if minor > 1 || size <= superblockSize || size >= maxVolumeSize {
+		return region.Region{}, false
+	}
 	return region.Region{
 		Range:  layout.Span(0, int64(size)),
 		Kind:   kind,
 		Params: []region.Param{region.Text("version", "%d.%d", major, minor)},
 		Err:    errors.New("only little-endian SquashFS 4 can be read"),
-	}, minor <= 1 && size > superblockSize && size < maxVolumeSize
+	}, true
 }
 
 // open reads the tree. Some makers change the compressor and not its number, so if the named one

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
 )
@@ -27,14 +28,14 @@ const (
 var blankStep = bytes.Repeat([]byte{0xFF}, sizeStep)
 
 type environmentSearch struct {
-	dump   []byte
-	budget int64 // of bytes to checksum, which keeps the search linear
+	dump []byte
+	work effort.Meter
 }
 
 // FindEnvironments returns the environments in dump, with their variables as entries. It is a
 // [region.Finder].
 func FindEnvironments(dump []byte) []region.Region {
-	s := environmentSearch{dump, 16*int64(len(dump)) + 64*maxSize}
+	s := environmentSearch{dump: dump}
 	var found []region.Region
 	for at := 0; at < len(dump) && len(found) < search.MaxRegions; {
 		skipped := bytes.IndexByte(dump[at:], '=')
@@ -43,7 +44,7 @@ func FindEnvironments(dump []byte) []region.Region {
 		}
 		equals := at + skipped
 		end, complete := endOfVariables(dump, equals)
-		if at = end; !complete {
+		if at = end; !complete || !s.work.Allows(equals) {
 			continue
 		}
 		if environment, ok := s.identify(equals, end); ok {
@@ -87,6 +88,8 @@ func (s *environmentSearch) identify(equals, end int) (region.Region, bool) {
 	for earliest > 0 && equals-earliest < maxNameBytes && isNameByte(s.dump[earliest-1]) {
 		earliest--
 	}
+	rest := s.dump[end:min(end+maxSize, len(s.dump))]
+	padded := end + max(search.Run(rest, 0), search.Run(rest, 0xFF))
 	var doubtful region.Region
 	for text := earliest; text <= equals+redundantHeader && text < end-2; text++ {
 		for _, header := range []int{plainHeader, redundantHeader} {
@@ -94,7 +97,8 @@ func (s *environmentSearch) identify(equals, end int) (region.Region, bool) {
 			if start < 0 {
 				continue
 			}
-			if size, order := s.findSize(start, text, end); size > 0 {
+			s.work.Spend(64)
+			if size, order := s.findSize(start, text, end, padded); size > 0 {
 				return describeEnvironment(layout.Span(int64(start), int64(size)), s.dump[text:end], order, header), true
 			}
 			if start%sectorSize == 0 && doubtful.Empty() && bytes.Contains(s.dump[text:end], []byte("bootcmd=")) {
@@ -107,21 +111,20 @@ func (s *environmentSearch) identify(equals, end int) (region.Region, bool) {
 }
 
 // findSize returns the size at which the checksum fits, or 0, and the byte order that it fits in.
-func (s *environmentSearch) findSize(start, text, end int) (int, string) {
+// The variables lie from text to end, and uniform padding goes on to padded.
+func (s *environmentSearch) findSize(start, text, end, padded int) (int, string) {
 	// Old versions leave stale text in the padding. That is allowed for at the start of a sector.
 	limit := start + maxSize
-	if rest := s.dump[end:min(max(end, limit), len(s.dump))]; start%sectorSize != 0 && len(rest) > 0 {
-		if padding := max(search.Run(rest, 0), search.Run(rest, 0xFF)); padding < len(rest) {
-			limit = end + padding
-		}
+	if start%sectorSize != 0 && padded < len(s.dump) {
+		limit = min(limit, padded)
 	}
 	stored := binary.LittleEndian.Uint32(s.dump[start:])
 	var sum uint32
-	for from, to := text, start+sizeStep; to <= limit && s.budget > 0; from, to = to, to+sizeStep {
+	for from, to := text, start+sizeStep; to <= limit && s.work.Allows(start); from, to = to, to+sizeStep {
 		present := s.dump[min(from, len(s.dump)):min(to, len(s.dump))]
 		sum = crc32.Update(sum, crc32.IEEETable, present)
 		sum = crc32.Update(sum, crc32.IEEETable, blankStep[:to-from-len(present)]) // a blank tail may be cut off
-		s.budget -= sizeStep
+		s.work.Spend(sizeStep)
 		switch {
 		case to < end:
 		case sum == stored:
@@ -139,7 +142,7 @@ func describeEnvironment(where layout.Range, text []byte, order string, header i
 		name, value, _ := strings.Cut(variable, "=")
 		environment.Entries = append(environment.Entries, region.Param{Name: name, Value: value})
 	}
-	environment.Params = []region.Param{region.Text("variables", "%d", len(environment.Entries)), {Name: "byte order", Value: order}}
+	environment.Params = []region.Param{region.Count("variables", len(environment.Entries)), {Name: "byte order", Value: order}}
 	if header == redundantHeader {
 		environment.Params = append(environment.Params, region.Param{Name: "redundant", Value: "yes"})
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
@@ -33,24 +34,22 @@ var (
 )
 
 // FindImages returns the images in dump that have a uImage header. It is a [region.Finder].
-func FindImages(dump []byte) []region.Region {
-	// Bad images may overlap, and each takes a pass over its data.
-	budget := 8 * int64(len(dump))
-	return search.All(dump, imageMagic, 0, func(data []byte) (region.Region, bool) {
-		image, ok := parseImageHeader(data)
-		switch {
-		case !ok || budget < 0:
-			return image, false
-		case image.End > int64(len(data)):
-			image.Err = tree.ErrCutShort
-		default:
-			budget -= image.End
-			if crc32.ChecksumIEEE(data[imageHeaderSize:image.End]) != binary.BigEndian.Uint32(data[24:]) {
-				image.Err = errChecksum
-			}
+func FindImages(dump []byte) []region.Region { return search.All(dump, imageMagic, 0, parseImage) }
+
+func parseImage(data []byte, work *effort.Meter) (region.Region, bool) {
+	work.Spend(16 * imageHeaderSize)
+	image, ok := parseImageHeader(data)
+	switch {
+	case !ok:
+	case image.End > int64(len(data)):
+		image.Err = tree.ErrCutShort
+	default:
+		work.Spend(int(image.End))
+		if crc32.ChecksumIEEE(data[imageHeaderSize:image.End]) != binary.BigEndian.Uint32(data[24:]) {
+			image.Err = errChecksum
 		}
-		return image, true
-	})
+	}
+	return image, ok
 }
 
 func parseImageHeader(data []byte) (region.Region, bool) {
@@ -71,9 +70,9 @@ func parseImageHeader(data []byte) (region.Region, bool) {
 			named("system", systems, header[28]),
 			named("CPU", architectures, header[29]),
 			named("compression", compressions, header[31]),
-			region.Text("data", "%d bytes", word(12)),
-			region.Text("load address", "%#x", word(16)),
-			region.Text("entry point", "%#x", word(20)),
+			region.Size("data", word(12)),
+			region.Address("load address", word(16)),
+			region.Address("entry point", word(20)),
 			{Name: "made", Value: time.Unix(word(8), 0).UTC().Format(time.DateOnly)},
 		},
 	}, true
@@ -90,7 +89,7 @@ func named(param string, names map[byte]string, number byte) region.Param {
 // [region.Finder].
 func FindLoaders(dump []byte) []region.Region {
 	const lengthOffset, lengthUnit, maxLength = 16, 512, layout.MiB
-	return search.All(dump, "eGON.BT0", 4, func(data []byte) (region.Region, bool) {
+	return search.All(dump, "eGON.BT0", 4, func(data []byte, _ *effort.Meter) (region.Region, bool) {
 		if len(data) < lengthUnit {
 			return region.Region{}, false
 		}

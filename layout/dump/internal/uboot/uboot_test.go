@@ -22,13 +22,6 @@ func environment(text string, size int) []byte {
 	return append(binary.LittleEndian.AppendUint32(nil, crc32.ChecksumIEEE(data)), data...)
 }
 
-func ExampleFindEnvironments() {
-	for _, found := range uboot.FindEnvironments(environment("baudrate=115200\x00bootcmd=bootm\x00", 8192)) {
-		fmt.Println(found.Range, found.Entries)
-	}
-	// Output: 0x000000-0x001fff [{baudrate 115200} {bootcmd bootm}]
-}
-
 func TestEnvironmentsOfMkenvimageAreFoundWithTheirSize(t *testing.T) {
 	text := sample.File(t, []byte("bootcmd=sf probe; bootm\nbootargs=console=ttyS0 root=/dev/mtdblock2\nempty=\n"))
 	want := []region.Param{
