@@ -25,8 +25,11 @@ func ByName(name string) (Part, error) {
 			return part, nil
 		}
 	}
-	return Part{}, fmt.Errorf("%w %q: the nearest is %s; a size such as 16MiB stands for a plain chip",
-		ErrUnknown, name, nearest(base).Name)
+	advice := "for a chip that is not in the catalogue, give its size, as in 16MiB"
+	if near, ok := nearest(base); ok {
+		advice = "the nearest is " + near.Name + "; " + advice
+	}
+	return Part{}, fmt.Errorf("%w %.64q: %s", ErrUnknown, name, advice)
 }
 
 // ByID finds the part that answers with id. A BA part is found as the B part, whose ID it shares.
@@ -58,16 +61,18 @@ func baseName(name string) string {
 	return name
 }
 
-func nearest(name string) Part {
-	const longestCompared = 64
-	name = name[:min(len(name), longestCompared)]
-	return slices.MinFunc(All(), func(a, b Part) int {
-		return unlikeness(name, a.Name) - unlikeness(name, b.Name)
-	})
+// nearest reports false unless name could be a slip for one in the catalogue.
+func nearest(name string) (Part, bool) {
+	const shortest, longest, threeWrongLetters = 3, 64, 6
+	if len(name) < shortest || len(name) > longest {
+		return Part{}, false
+	}
+	best := slices.MinFunc(All(), func(a, b Part) int { return unlikeness(name, a.Name) - unlikeness(name, b.Name) })
+	return best, unlikeness(name, best.Name) <= threeWrongLetters
 }
 
-// unlikeness is 0 for a name that was only cut short, at either end, and half for one that only
-// has more around it.
+// unlikeness counts 2 for each wrong letter, but only 1 for each that stands around the whole name,
+// and nothing for letters that are left out at its ends.
 func unlikeness(typed, name string) int {
 	switch {
 	case strings.Contains(name, typed):

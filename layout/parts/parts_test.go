@@ -84,16 +84,33 @@ func TestNamesMatchAsTheyStandOnAnOrder(t *testing.T) {
 
 func TestUnknownNameSuggestsTheNearest(t *testing.T) {
 	for name, want := range map[string]string{
-		"SST26VF016":               "SST26VF016B",
-		"SST26VF061B":              "SST26VF016B",
-		"sst26vf032b-104i/sm":      "SST26VF032BEUI",
-		"25wf020":                  "SST25WF020",
-		"EN25QE32":                 "VEN25QE32A",
-		"SST25WF040B":              "SST25WF040", // a different chip, with another command set
-		strings.Repeat("x", 1<<16): "",
+		"SST26VF016":          "SST26VF016B",
+		"SST26VF061B":         "SST26VF016B",
+		"sst26vf032b-104i/sm": "SST26VF032BEUI",
+		"25wf020":             "SST25WF020",
+		"EN25QE32":            "VEN25QE32A",
+		"SST25WF040B":         "SST25WF040", // a different chip, with another command set
 	} {
 		if _, err := parts.ByName(name); !errors.Is(err, parts.ErrUnknown) || !strings.Contains(err.Error(), "nearest is "+want) {
 			t.Errorf("%.20q gives %.200v, want a suggestion of %s", name, err, want)
+		}
+	}
+}
+
+func TestNameThatIsNoSlipSuggestsASizeAndNoPart(t *testing.T) {
+	for _, name := range []string{"W25Q128", "GD25Q32", "16Mbit", "1.5M", "", strings.Repeat("x", 1<<16)} {
+		_, err := parts.ByName(name)
+		if text := fmt.Sprint(err); !errors.Is(err, parts.ErrUnknown) || strings.Contains(text, "nearest") || !strings.Contains(text, "16MiB") {
+			t.Errorf("%.20q gives %.200v", name, err)
+		}
+	}
+}
+
+func TestChangingAPartLeavesTheCatalogueAlone(t *testing.T) {
+	for _, part := range parts.All() {
+		part.Erases[0].Opcode = 0
+		if again, _ := parts.ByName(part.Name); again.Erases[0].Opcode != 0x20 {
+			t.Errorf("%s now erases a sector with %02x", part.Name, again.Erases[0].Opcode)
 		}
 	}
 }
@@ -131,5 +148,5 @@ func ExampleByName() {
 	fmt.Println(err)
 	// Output:
 	// SST26VF016B bf2641 2 MiB 2.3-3.6 V
-	// unknown part "SST26VF16B": the nearest is SST26VF016B; a size such as 16MiB stands for a plain chip
+	// unknown part "SST26VF16B": the nearest is SST26VF016B; for a chip that is not in the catalogue, give its size, as in 16MiB
 }
