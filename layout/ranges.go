@@ -43,7 +43,7 @@ func ParseRanges(text string) (Ranges, error) {
 		first, firstOK := parseAddress(from)
 		last, lastOK := parseAddress(to)
 		if !firstOK || !lastOK || last < first {
-			return nil, fmt.Errorf("%.40q is not a range: give the first and the last address, as in 0x000000-0x01ffff, or none", item)
+			return nil, fmt.Errorf("%.40q is not a range: give the first and the last address in hex, as in 0x000000-0x01ffff, or none", item)
 		}
 		ranges = append(ranges, Range{Start: first, End: last + 1})
 	}

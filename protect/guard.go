@@ -95,7 +95,7 @@ func (g *Guard) unlockWindow(before Locks, hasPermanent bool) error {
 	case len(g.permanent) > 0 && !hasPermanent:
 		err = fmt.Errorf("%w: %v is still write-locked; check the wiring and the supply", ErrIgnored, g.permanent)
 	case g.permanent.Contains(g.window):
-		err = fmt.Errorf("%w: all of %v is locked for ever, and can only be read (--read-only)", ErrDenied, g.window)
+		err = fmt.Errorf("%w: all of %v is locked for ever, so it can only be read, or mounted with --read-only", ErrDenied, g.window)
 	}
 	if err != nil {
 		_ = g.Close() // the first failure is the one to report
@@ -108,7 +108,7 @@ func (g *Guard) unlockWindow(before Locks, hasPermanent bool) error {
 }
 
 func (g *Guard) cannotUnlock(locked layout.Ranges) error {
-	return fmt.Errorf("cannot unlock %v because %w: %v; it can still be read (--read-only)", locked, ErrFrozen, g.freeze)
+	return fmt.Errorf("cannot unlock %v because %w: %v; it can still be read, and mounted with --read-only", locked, ErrFrozen, g.freeze)
 }
 
 // Unwritable returns the parts of the window that refused to unlock at [Open]. In the modes that do

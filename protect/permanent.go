@@ -44,7 +44,7 @@ func (g *Guard) CheckForEver(blocks layout.Ranges) error {
 	if len(blocks) == 0 {
 		return fmt.Errorf("%w: name at least one block", ErrInvalid)
 	}
-	if _, err := g.scheme.Encode(Locks{Write: blocks}); err != nil {
+	if err := g.checkExpressible(Locks{Write: blocks}); err != nil {
 		return err
 	}
 	// A read lock is undone by erasing the file's blocks, which would no longer be possible.

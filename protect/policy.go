@@ -2,6 +2,7 @@ package protect
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/flashfs/flashfs/layout"
 )
@@ -13,7 +14,7 @@ func (g *Guard) CheckLocks(wanted Locks) error {
 	if g.scheme == nil {
 		return errNoScheme
 	}
-	if _, err := g.scheme.Encode(wanted); err != nil {
+	if err := g.checkExpressible(wanted); err != nil {
 		return err
 	}
 	now, err := g.Locks()
@@ -24,6 +25,35 @@ func (g *Guard) CheckLocks(wanted Locks) error {
 		return err
 	}
 	return g.checkPolicy(wanted.without(now), now.without(wanted))
+}
+
+// checkExpressible fails unless the part can have exactly these locks. It knows the commonest slip,
+// which is to end a range with the address after it.
+func (g *Guard) checkExpressible(locks Locks) error {
+	_, err := g.scheme.Encode(locks)
+	if err == nil {
+		return nil
+	}
+	meant := Locks{withoutOddEnds(locks.Write), withoutOddEnds(locks.Read)}
+	if _, stillWrong := g.scheme.Encode(meant); stillWrong != nil || len(meant.either()) == 0 {
+		return err
+	}
+	corrected := meant.Write
+	if slices.Equal(meant.Write, locks.Write) {
+		corrected = meant.Read
+	}
+	return fmt.Errorf("%w: a range includes its last address; did you mean %v?", ErrInvalid, corrected)
+}
+
+// withoutOddEnds drops the last address of each range where that is the first of a sector.
+func withoutOddEnds(ranges layout.Ranges) layout.Ranges {
+	trimmed := slices.Clone(ranges)
+	for i, r := range trimmed {
+		if r.End%(4*layout.KiB) == 1 {
+			trimmed[i].End--
+		}
+	}
+	return layout.Merge(trimmed...)
 }
 
 // SetLocks gives the chip exactly the locks wanted, through volatile bits. It clears no lock outside

@@ -184,3 +184,14 @@ func TestAPermanentLockThatDidNotTakeIsReported(t *testing.T) {
 	equal(t, "locks", b.writeLocks(), "0x000000-0x01ffff,0x060000-0x07ffff")
 	b.ForgetComplaints()
 }
+
+func TestARangeThatEndsOneAddressTooLateIsRefusedWithTheRightOne(t *testing.T) {
+	for _, name := range []string{"SST26VF016B", "VEN25QE32A"} {
+		guard := newBench(t, name, model.Options{}).guard("0-1fffff", protect.Manual)
+		wantError(t, guard.SetLocks(protect.Locks{Write: ranges(t, "0-20000")}), protect.ErrInvalid, "did you mean 0x000000-0x01ffff?")
+	}
+	guard := newBench(t, "SST26VF016B", model.Options{}).guard("0-1fffff", protect.Manual)
+	wantError(t, guard.SetLocks(protect.Locks{Read: ranges(t, "0-2000")}), protect.ErrInvalid, "did you mean 0x000000-0x001fff?")
+	wantError(t, guard.LockForEver(ranges(t, "0-2000")), protect.ErrInvalid, "did you mean 0x000000-0x001fff?")
+	wantError(t, guard.LockForEver(ranges(t, "0-1000")), protect.ErrInvalid, "whole blocks")
+}

@@ -27,7 +27,11 @@ func (c *Chip) identify(id parts.ID, named *parts.Part) (claimed int64, err erro
 			ErrWrongPart, id, cmp.Or(part.Name, "not in the catalogue"), named.Name, named.ID)
 	}
 	if !listed {
-		return c.identifyUnlisted(id, givenSize)
+		claimed, err = c.identifyUnlisted(id, givenSize)
+		if givenSize != 0 && c.part.Family == parts.Generic {
+			c.part.Name = named.Name
+		}
+		return claimed, err
 	}
 	if givenSize != 0 && givenSize != part.Geometry.Size {
 		return 0, fmt.Errorf("%w: the chip is the %s (ID %v), which has %s and not %s; leave out --part",

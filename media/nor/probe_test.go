@@ -103,6 +103,7 @@ func TestTheIDIsTrustedOverTheUser(t *testing.T) {
 		wantError(t, err, nor.ErrWrongPart, words)
 	}
 	size := partNamed(t, "2MiB")
+	equal(t, "a plain chip", newBench(t, "2MiB", model.Options{}).open(nor.Options{Part: &size}).Part().Name, "2MiB")
 	equal(t, "a listed chip under its own size", newBench(t, "SST26VF016B", model.Options{}).open(nor.Options{Part: &size}).Part().Name, "SST26VF016B")
 }
 
