@@ -12,8 +12,10 @@ import (
 // ErrAddress is returned for an address that names neither a host and port nor a serial port.
 var ErrAddress = errors.New("write HOST:PORT or /dev/ttyACM0[:BAUD]")
 
-// Open connects to the programmer at "HOST:PORT" or at "/dev/ttyACM0[:BAUD]".
+// Open connects to the programmer at "HOST:PORT" or at "/dev/ttyACM0[:BAUD]". Either may follow
+// "ip=" or "dev=", as it does for flashrom.
 func Open(address string, options Options) (*Programmer, error) {
+	address = strings.TrimPrefix(strings.TrimPrefix(address, "ip="), "dev=")
 	if strings.HasPrefix(address, "/") || strings.HasPrefix(address, ".") {
 		return openSerial(address, options)
 	}

@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"net"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -262,6 +265,24 @@ func TestFailureIsWaitedForOnlyOnce(t *testing.T) {
 				t.Errorf("closed with %v after %v", err, time.Since(start))
 			}
 		})
+	}
+}
+
+func TestAddressesMayBeSpeltAsForFlashrom(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	go func() { _ = Serve(t.Context(), listener, &tape{}) }()
+	programmer, err := Open("ip="+listener.Addr().String(), Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := programmer.Close(); err != nil {
+		t.Error(err)
+	}
+	if _, err := Open("dev="+filepath.Join(t.TempDir(), "missing"), Options{}); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("got %v", err)
 	}
 }
 
