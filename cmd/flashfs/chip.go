@@ -26,8 +26,8 @@ func onChip(cmd *cobra.Command, name string, flags target.Flags, mode target.Mod
 	}
 	err = work(t)
 	warnings := t.Warnings()
-	if !flags.HasWindow() && t.Chip != nil {
-		warnings = t.Chip.Warnings() // The guard's are about what lies outside the window.
+	if !flags.HasWindow() {
+		warnings = t.ChipWarnings() // The guard's are about what lies outside the window.
 	}
 	consoleOf(cmd).Warn(warnings)
 	return t.Finish(err)

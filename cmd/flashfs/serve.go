@@ -17,7 +17,8 @@ import (
 const loopback = "127.0.0.1"
 
 func newServeCommand() *cobra.Command {
-	var part, address string
+	var flags target.Flags
+	var address string
 	var strict bool
 	cmd := &cobra.Command{
 		Use:   "serve IMAGE",
@@ -36,7 +37,7 @@ When it is ready, the TARGET that reaches it is printed.`,
 			if err != nil {
 				return err
 			}
-			t, err := target.OpenModel(args[0], part)
+			t, err := target.OpenModel(args[0], flags.Part)
 			if err != nil {
 				return cmp.Or(err, listener.Close())
 			}
@@ -44,7 +45,7 @@ When it is ready, the TARGET that reaches it is printed.`,
 		},
 	}
 	cmd.Flags().StringVar(&address, "listen", loopback+":5678", "the `ADDRESS` to listen on; port 0 takes any that is free")
-	cmd.Flags().StringVar(&part, "part", "", "the chip's `PART` name or size; needed only for a new image")
+	flags.RegisterPart(cmd.Flags())
 	cmd.Flags().BoolVar(&strict, "strict", false, "report each command that a real chip would ignore or mangle, and fail at the end")
 	return cmd
 }
@@ -69,6 +70,7 @@ func serve(cmd *cobra.Command, t *target.Target, listener net.Listener, strict b
 	if address, ok := listener.Addr().(*net.TCPAddr); ok && !address.IP.IsLoopback() {
 		notef(cmd, "warning: whoever can reach %v can read and change the image", address)
 	}
+	consoleOf(cmd).Warn(t.Warnings())
 	notef(cmd, "serving %s as the %s; Ctrl-C stops", t.Name, t.Model.Part().Name)
 	fmt.Fprintf(cmd.OutOrStdout(), "%s%v\n", target.SerprogPrefix, listener.Addr())
 

@@ -36,6 +36,7 @@ type array struct {
 	hasSide  bool // or should have one, since the part is known
 	changing bool // the side file holds no checksum of the array
 	state    func() model.NonVolatile
+	warnings []string
 }
 
 func (a *array) Read(address int64, p []byte) error {

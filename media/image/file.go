@@ -1,6 +1,7 @@
 package image
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -64,7 +65,9 @@ func lock(file *os.File, shared bool) error {
 
 // createBlank returns the new file locked, so that nobody opens it before its side file is there.
 func createBlank(path string, size int64) (*os.File, error) {
-	if _, err := os.Lstat(path); err == nil {
+	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && info.Size() == 0 {
+		return fillEmpty(path, size)
+	} else if err == nil {
 		return nil, syscall.EEXIST
 	}
 	file, err := createBeside(path)
@@ -83,6 +86,24 @@ func createBlank(path string, size int64) (*os.File, error) {
 	if err != nil {
 		discard(file)
 		return nil, err
+	}
+	return file, nil
+}
+
+// fillEmpty keeps the file, and so the owner and the permissions that it was given.
+func fillEmpty(path string, size int64) (*os.File, error) {
+	file, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return nil, err
+	}
+	if err := lock(file, false); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	if info, err := file.Stat(); err != nil || info.Size() != 0 { // another process was quicker
+		return nil, cmp.Or(err, file.Close(), error(syscall.EEXIST))
+	}
+	if err := cmp.Or(writeBlank(file, 0, size), file.Sync()); err != nil {
+		return nil, errors.Join(err, file.Truncate(0), file.Close())
 	}
 	return file, nil
 }

@@ -51,7 +51,8 @@ type Image struct {
 var _ media.Bus = (*Image)(nil)
 
 // Create makes a blank image of part and opens it for writing, on a bus as in [Options.Model]. The
-// file appears whole or not at all. If path exists, the error is [fs.ErrExist].
+// file appears whole or not at all. If path exists, the error is [fs.ErrExist], unless it is an empty
+// file, as mktemp makes: that is filled in place.
 func Create(path string, part parts.Part, bus model.Options) (*Image, error) {
 	file, err := createBlank(path, part.Geometry.Size)
 	if err != nil {
@@ -59,7 +60,7 @@ func Create(path string, part parts.Part, bus model.Options) (*Image, error) {
 	}
 	uniqueID := make([]byte, part.OTP.UniqueIDBytes)
 	rand.Read(uniqueID)
-	a := &array{file: file, path: path, part: part, sidePath: sidePath(path), hasSide: true}
+	a := &array{file: file, path: path, part: part, sidePath: SidePath(path), hasSide: true}
 	img := a.attach(bus, model.NonVolatile{UniqueID: uniqueID})
 	if err := a.saveSide(img.NonVolatile()); err != nil {
 		return nil, errors.Join(err, os.Remove(path), file.Close())
@@ -73,7 +74,7 @@ func Open(path string, options Options) (*Image, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &array{file: file, path: path, sidePath: sidePath(path), readOnly: options.ReadOnly}
+	a := &array{file: file, path: path, sidePath: SidePath(path), readOnly: options.ReadOnly}
 	// A writer that was killed may have left data that is not yet on the disk.
 	a.dirty = !a.readOnly
 	state, err := a.identify(size, options.Part)
@@ -98,39 +99,11 @@ func (a *array) attach(options model.Options, state model.NonVolatile) *Image {
 	return &Image{chip, a}
 }
 
-// identify settles the part, and returns what the side file knows of this chip.
-func (a *array) identify(size int64, named *parts.Part) (model.NonVolatile, error) {
-	unknown := model.NonVolatile{Programmed: true}
-	guessed, err := parts.BySize(size)
-	if named != nil && named.Geometry.Size != size {
-		return unknown, fmt.Errorf("%s is cut short or %w: it has %d bytes, and %s has %d",
-			a.path, ErrWrongPart, size, named.Name, named.Geometry.Size)
-	}
-	if named == nil && err != nil {
-		return unknown, fmt.Errorf("%s is cut short or %w: %w", a.path, ErrNotImage, err)
-	}
-	side, recorded, found := readSide(a.sidePath, size)
-	switch {
-	case named != nil:
-		a.part, a.hasSide = *named, true
-	case found:
-		a.part, a.hasSide = recorded, true
-	default:
-		a.part = guessed
-	}
-	if !found {
-		return unknown, nil
-	}
-	state, current, err := a.stillTrue(side)
-	if err != nil || recorded.ID == a.part.ID {
-		return state, err
-	}
-	if current {
-		return unknown, fmt.Errorf("%s is %w, %s: leave out the part, or delete %s to make it a %s",
-			a.path, ErrWrongPart, recorded.Name, a.sidePath, named.Name)
-	}
-	return unknown, nil
-}
+// Guessed reports whether only the size of the file spoke for the part.
+func (img *Image) Guessed() bool { return !img.array.hasSide }
+
+// Warnings returns what the user should be told about the side file.
+func (img *Image) Warnings() []string { return img.array.warnings }
 
 // Close makes the image durable, brings the side file up to date, and lets others open it.
 func (img *Image) Close() error {

@@ -131,11 +131,22 @@ func TestCreateReplacesNothing(t *testing.T) {
 	}
 }
 
+func TestCreateFillsAnEmptyFileInPlace(t *testing.T) {
+	path := bare(t, 0)
+	must(t, os.Chmod(path, 0o600))
+	img, err := image.Create(path, partNamed(t, "SST25WF512"), model.Options{})
+	must(t, err)
+	must(t, img.Close())
+	if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o600 || bytes.Count(content(t, path), []byte{0xFF}) != 64*kib {
+		t.Errorf("got %v, %v", info, err)
+	}
+}
+
 func TestPartIsGuessedFromTheSize(t *testing.T) {
 	for size, want := range map[int]string{
 		64 * kib: "SST25WF512", 512 * kib: "SST26WF040B", 4096 * kib: "SST26VF032BEUI", 1408 * kib: "1408KiB", 4 * kib: "4KiB",
 	} {
-		if img := open(t, bare(t, size), readOnly); img.Part().Name != want {
+		if img := open(t, bare(t, size), readOnly); img.Part().Name != want || !img.Guessed() || len(img.Warnings()) > 0 {
 			t.Errorf("%d bytes open as %s, want a guess of %s", size, img.Part().Name, want)
 		}
 	}

@@ -1,8 +1,10 @@
 package image
 
 import (
+	"bytes"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"os"
@@ -47,8 +49,8 @@ func (b *hexBytes) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// sidePath gives the same file by whichever link the image is reached.
-func sidePath(image string) string {
+// SidePath returns where the side file of an image lies, by whichever link the image is reached.
+func SidePath(image string) string {
 	if resolved, err := filepath.EvalSymlinks(image); err == nil {
 		image = resolved
 	}
@@ -59,17 +61,32 @@ func sidePath(image string) string {
 	return image + sideSuffix
 }
 
-// readSide finds nothing in a file that is unreadable, damaged, or about a chip of another size.
-func readSide(path string, size int64) (side sideFile, part parts.Part, found bool) {
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() > maxSideSize {
-		return side, part, false
+// readSide fails for a file that is missing, unreadable, damaged, or about a chip of another size.
+func readSide(path string, size int64) (side sideFile, part *parts.Part, err error) {
+	errDamaged := errors.New("it is damaged")
+	if info, err := os.Stat(path); err != nil {
+		return side, nil, err
+	} else if !info.Mode().IsRegular() || info.Size() > maxSideSize {
+		return side, nil, errDamaged
 	}
 	data, err := os.ReadFile(path)
-	if err != nil || json.Unmarshal(data, &side) != nil || side.Version != sideVersion {
-		return side, part, false
+	if err != nil {
+		return side, nil, err
 	}
-	part, err = parts.ByName(side.Part)
-	return side, part, err == nil && part.Geometry.Size == size && side.locksFit(part.Geometry.Whole())
+	// An editor may have put a byte-order mark in front.
+	if json.Unmarshal(bytes.TrimPrefix(data, []byte("\uFEFF")), &side) != nil {
+		return side, nil, errDamaged
+	}
+	recorded, err := parts.ByName(side.Part)
+	switch {
+	case side.Version > sideVersion:
+		return side, nil, errors.New("it is from a later flashfs")
+	case err != nil || side.Version != sideVersion || !side.locksFit(recorded.Geometry.Whole()):
+		return side, nil, errDamaged
+	case recorded.Geometry.Size != size:
+		return side, nil, fmt.Errorf("it is for the %s, which has another size", recorded.Name)
+	}
+	return side, &recorded, nil
 }
 
 // locksFit reports whether the locks lie in r, in order.
@@ -102,6 +119,7 @@ func (a *array) stillTrue(side sideFile) (state model.NonVolatile, current bool,
 	sum, err := a.checksum(state.PermanentLocks...)
 	current = sum == side.LockedCRC
 	if !current {
+		a.warnf("%s was changed by other means in %v, so its permanent locks have ended", a.path, layout.Merge(state.PermanentLocks...))
 		state.PermanentLocks = nil
 	}
 	if err == nil && current && side.ArrayCRC != nil {

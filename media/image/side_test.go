@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"strings"
 	"testing"
 
 	"github.com/flashfs/flashfs/media"
@@ -38,7 +39,7 @@ func TestChipIsTheSameWhenOpenedAgain(t *testing.T) {
 	link := filepath.Join(t.TempDir(), "link")
 	must(t, os.Symlink(path, link))
 	img := open(t, link, readOnly)
-	if got := img.NonVolatile(); img.Part().Name != "SST26WF040BA" || !reflect.DeepEqual(got, want) {
+	if got := img.NonVolatile(); img.Part().Name != "SST26WF040BA" || img.Guessed() || !reflect.DeepEqual(got, want) {
 		t.Errorf("opened as %s with %v, want %v", img.Part().Name, got, want)
 	}
 	if got := img.Registers(); got.Status != 0x20 || got.Config != 0x82 || want.EraseCounts[1] != 2 {
@@ -79,6 +80,27 @@ func TestSideFileOfAnotherSizeIsIgnored(t *testing.T) {
 	must(t, os.Truncate(path, 128*kib))
 	if img := open(t, path, readOnly); img.Part().Name != "SST25WF010" {
 		t.Errorf("opened as %s", img.Part().Name)
+	}
+}
+
+func TestWhatIsLostWithASideFileIsNeverLostInSilence(t *testing.T) {
+	replace := func(old, with string) func(string) {
+		return func(path string) {
+			must(t, os.WriteFile(path+".chip", bytes.Replace(content(t, path+".chip"), []byte(old), []byte(with), 1), 0o644))
+		}
+	}
+	for want, change := range map[string]func(path string){
+		"":                replace("{", "\uFEFF{\r\n"),
+		"is damaged":      replace("{", "junk"),
+		"a later flashfs": replace(`"flashfs_chip":1`, `"flashfs_chip":2`),
+		"another size":    func(path string) { must(t, os.Truncate(path, 128*kib)) },
+		"have ended":      func(path string) { patch(t, path, 0x10000) },
+	} {
+		path, _ := used(t)
+		change(path)
+		if got := strings.Join(open(t, path, readOnly).Warnings(), ""); !strings.Contains(got, want) || (got == "") != (want == "") {
+			t.Errorf("got the warning %q, want %q", got, want)
+		}
 	}
 }
 

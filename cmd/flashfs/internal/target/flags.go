@@ -2,12 +2,10 @@ package target
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/spf13/pflag"
 
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/layout/parts"
 )
 
 // Flags are the flags that go with a TARGET. The zero value probes the chip and uses all of it.
@@ -39,8 +37,13 @@ func (f Flags) WholeChip() Flags { return Flags{Part: f.Part, Speed: f.Speed} }
 
 // RegisterChip adds only --part and --speed, for a command that has no window.
 func (f *Flags) RegisterChip(set *pflag.FlagSet) {
-	set.StringVar(&f.Part, "part", "", "the chip's `PART` name or size; needed only for a new image")
+	f.RegisterPart(set)
 	set.Var(&f.Speed, "speed", "SPI clock of spidev and serprog, as in 500kHz (default 10MHz)")
+}
+
+// RegisterPart adds only --part, for a command that takes nothing but images.
+func (f *Flags) RegisterPart(set *pflag.FlagSet) {
+	set.Var(partName{&f.Part}, "part", "the chip's name or size, where the target cannot tell it")
 }
 
 // HasOffset reports whether an offset was given, be it 0.
@@ -62,24 +65,4 @@ func (f Flags) Window(size int64) (layout.Range, error) {
 		return layout.Range{}, fmt.Errorf("the window %v reaches %w, which has %s", window, layout.ErrOutside, layout.FormatSize(size))
 	}
 	return window, nil
-}
-
-// part returns nil if none was named.
-func (f Flags) part() (*parts.Part, error) {
-	if f.Part == "" {
-		return nil, nil
-	}
-	part, err := parts.ByName(f.Part)
-	return &part, err
-}
-
-// PartNames returns the names that begin with prefix, for a shell to complete.
-func PartNames(prefix string) []string {
-	var names []string
-	for _, part := range parts.All() {
-		if strings.HasPrefix(part.Name, strings.ToUpper(prefix)) {
-			names = append(names, part.Name)
-		}
-	}
-	return names
 }

@@ -15,8 +15,8 @@ import (
 // model was sent any command that a real chip would have ignored or mangled.
 const StrictVariable = "FLASHFS_STRICT"
 
-// OpenModel opens an image as a bare, strict chip for someone else to drive: only Name, Bus, Model and
-// Created are set. A missing image is made as the part, if one is named.
+// OpenModel opens an image as a bare, strict chip for someone else to drive: Device, Window, Guard
+// and Chip are not set. A missing image is made as the part, if one is named.
 func OpenModel(name, partName string) (*Target, error) {
 	if !IsFile(name) {
 		return nil, fmt.Errorf("%s is not an image file", name)
@@ -48,7 +48,7 @@ func (t *Target) connectImage(part *parts.Part) error {
 
 func (t *Target) openImage(part *parts.Part, options model.Options) error {
 	img, err := image.Open(t.Name, image.Options{Part: part, ReadOnly: t.mode == ReadOnly, Model: options})
-	if errors.Is(err, fs.ErrNotExist) && t.mode == Create {
+	if t.mode == Create && (errors.Is(err, fs.ErrNotExist) || isEmptyFile(t.Name)) {
 		if part == nil {
 			return fmt.Errorf("%w; to make a new image, name its chip with --part (see 'flashfs parts')", err)
 		}
@@ -58,7 +58,12 @@ func (t *Target) openImage(part *parts.Part, options model.Options) error {
 	if err != nil {
 		return err
 	}
-	t.Bus, t.Model = img, img.Chip
+	t.Bus, t.Model, t.Guessed, t.image = img, img.Chip, img.Guessed(), img
 	t.closers = append(t.closers, img.Close)
 	return nil
+}
+
+func isEmptyFile(path string) bool {
+	info, err := os.Lstat(path)
+	return err == nil && info.Mode().IsRegular() && info.Size() == 0
 }

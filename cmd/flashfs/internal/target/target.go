@@ -44,7 +44,10 @@ type Target struct {
 	Model *model.Chip // nil unless the target is an image
 	// Created is true if the image did not exist before.
 	Created bool
+	// Guessed is true if only the size of the image spoke for its part.
+	Guessed bool
 
+	image   *image.Image
 	mode    Mode
 	closers []func() error // in the order of opening
 }
@@ -138,10 +141,6 @@ func (t *Target) Unlock(window layout.Range) error {
 	if _, err := t.Device.Geometry().PlanErase(window); err != nil {
 		return fmt.Errorf("the window %w; change --offset or --size", err)
 	}
-	var chip protect.Chip
-	if t.Chip != nil {
-		chip = t.Chip
-	}
 	if device, ok := t.Device.(*mtd.Device); ok && t.mode != ReadOnly {
 		if locked, err := device.WriteLocked(window); err != nil {
 			return err
@@ -150,7 +149,7 @@ func (t *Target) Unlock(window layout.Range) error {
 		}
 	}
 	mode := map[Mode]protect.Mode{ReadOnly: protect.ReadOnly, ReadWrite: protect.ReadWrite, Create: protect.Overwrite}[t.mode]
-	guard, err := protect.Open(chip, window, mode)
+	guard, err := protect.Open(t.Protectable(), window, mode)
 	if err != nil {
 		return fmt.Errorf("%s: %w", t.Name, err)
 	}
@@ -168,16 +167,32 @@ func (t *Target) ReadLocked() (layout.Ranges, error) {
 	return locks.Read, err
 }
 
-// Warnings returns what the driver and the guard have to tell the user.
+// Warnings returns all that the image, the driver and the guard have to tell the user.
 func (t *Target) Warnings() []string {
+	if t.Guard == nil {
+		return t.ChipWarnings()
+	}
+	return append(t.ChipWarnings(), t.Guard.Warnings()...)
+}
+
+// ChipWarnings leaves out those of the guard, which are about the window.
+func (t *Target) ChipWarnings() []string {
 	var warnings []string
+	if t.image != nil {
+		warnings = append(warnings, t.image.Warnings()...)
+	}
 	if t.Chip != nil {
 		warnings = append(warnings, t.Chip.Warnings()...)
 	}
-	if t.Guard != nil {
-		warnings = append(warnings, t.Guard.Warnings()...)
-	}
 	return warnings
+}
+
+// Protectable returns the chip for [protect.Open], to which a nil *nor.Chip would not be nil.
+func (t *Target) Protectable() protect.Chip {
+	if t.Chip == nil {
+		return nil
+	}
+	return t.Chip
 }
 
 // Close puts the locks back and releases the target. It goes on past a failure, and returns the
