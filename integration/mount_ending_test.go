@@ -224,3 +224,30 @@ func TestKillingTheDaemonUnderLoadLosesNothingThatWasAcknowledged(t *testing.T) 
 		}
 	}
 }
+
+func TestUnmountFailsIfTheImageWasRemovedOrReplacedMeanwhile(t *testing.T) {
+	t.Parallel()
+	for script, code := range map[string]int{"rm chip.img": 1, "cp chip.img new; mv new chip.img": 1, "mv chip.img moved": 0} {
+		s := mounted(t)
+		got := attempt(t, s.shell(script+"; echo important >mnt/f; flashfs unmount mnt"))
+		if got.code != code || strings.Contains(got.stderr, "removed or replaced") != (code == 1) {
+			t.Errorf("%s: %+v", script, got)
+		}
+	}
+}
+
+func TestAMountedImageSaysWhereIsNeverReplacedAndUnmountsByItsName(t *testing.T) {
+	t.Parallel()
+	s := mounted(t)
+	flashfsFails(t, "it is mounted on "+s.dir, "ls", s.image)
+	flashfsFails(t, "is where "+s.image+" is mounted", "ls", s.dir)
+	s.sh("flashfs format other.img --part SST26WF040B; echo text | flashfs put other.img - /chip.img")
+	for _, script := range []string{"flashfs get other.img /chip.img chip.img", "flashfs get other.img / .", "flashfs wear --part SST25WF512 --csv=chip.img"} {
+		if got := attempt(t, s.shell(script)); got.code != 1 || !strings.Contains(got.stderr, "in use") {
+			t.Errorf("%s: %+v", script, got)
+		}
+	}
+	if s.sh("flashfs unmount chip.img; flashfs check chip.img"); s.isMounted() {
+		t.Error("it is still mounted")
+	}
+}

@@ -38,6 +38,7 @@ func TestBadInputToMountGetsOneLineAndChangesNothing(t *testing.T) {
 		{"good.img mnt", "is busy"},
 		{"good.img missing", "does not exist"},
 		{"good.img empty.img", "not a directory"},
+		{"free good.img", "the TARGET comes first"},
 		{"good.img full", "not empty"},
 		{"full/good.img full -o nonempty", "would hide it"},
 		{"good.img free -o shiny", `unknown mount option "shiny"`},

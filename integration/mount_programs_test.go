@@ -39,8 +39,10 @@ func TestAnOrdinaryUserNeedsNothingButFUSE(t *testing.T) {
 		flashfs mount bare.img mnt 2>&1 | grep -c 'mounted read-only'
 		cat mnt/d/f; ! touch mnt/new 2>/dev/null
 		flashfs mount chip.img / 2>&1 | grep -c 'mount point / is busy'
-		flashfs mount chip.img /usr/share 2>&1 | grep -c 'may write to'`))
-	if want := "1\none\n1\n1\none\n1\n1\n"; got != want {
+		flashfs mount chip.img /usr/share 2>&1 | grep -c 'may write to'
+		flashfs format roots.img --part SST26WF040B --owner 0:0; mkdir roots
+		flashfs mount roots.img roots 2>&1 | grep -c 'you cannot write there'; flashfs unmount roots`))
+	if want := "1\none\n1\n1\none\n1\n1\n1\n"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 	s.unmount() // root may end a user's mount

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/access"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
@@ -25,21 +26,40 @@ are spelt out.`,
 		Example: `  flashfs cat chip.img /etc/config.json`,
 		Args:    argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return onFiles(cmd, args[0], flags, func(fsys fs.FS) error {
-				for _, argument := range args[1:] {
-					if err := cat(cmd, fsys, volumePath(argument)); err != nil {
-						return err
-					}
-				}
-				return nil
-			})
+			return onFiles(cmd, args[0], flags, func(fsys fs.FS) error { return cat(cmd, fsys, args[1:]) })
 		},
 	}
 	flags.RegisterVolume(cmd.Flags())
 	return cmd
 }
 
-func cat(cmd *cobra.Command, fsys fs.FS, name string) error {
+// cat goes on past a file that cannot be read.
+func cat(cmd *cobra.Command, fsys fs.FS, paths []string) (failure error) {
+	out := &watchedWriter{Writer: cmd.OutOrStdout()}
+	for _, argument := range paths {
+		err := catFile(cmd, out, fsys, volumePath(argument))
+		if out.err != nil {
+			return out.err
+		} else if err != nil {
+			notef(cmd, "%s", report.Printable(access.ExplainLocked(err).Error()))
+			failure = exitError{code: exitFailure}
+		}
+	}
+	return failure
+}
+
+// A watchedWriter keeps its error, so that the file that is being read is not blamed for it.
+type watchedWriter struct {
+	io.Writer
+	err error
+}
+
+func (w *watchedWriter) Write(p []byte) (n int, err error) {
+	n, w.err = w.Writer.Write(p)
+	return n, w.err
+}
+
+func catFile(cmd *cobra.Command, out *watchedWriter, fsys fs.FS, name string) error {
 	// The file's own damage is the error of reading it.
 	tellRemarks(cmd, slices.DeleteFunc(transfer.DamageAround(fsys, name), func(damage transfer.Remark) bool { return transfer.Within(damage.Path, name) }))
 	info, err := fs.Stat(fsys, name)
@@ -50,17 +70,17 @@ func cat(cmd *cobra.Command, fsys fs.FS, name string) error {
 	case !info.Mode().IsRegular():
 		err = errors.New("is not a regular file")
 	default:
-		err = copyOut(cmd.OutOrStdout(), fsys, name)
+		err = copyOut(out, fsys, name)
 	}
 	return transfer.Named(name, err)
 }
 
-func copyOut(w io.Writer, fsys fs.FS, name string) error {
+func copyOut(w *watchedWriter, fsys fs.FS, name string) error {
 	file, err := fsys.Open(name)
 	if err != nil {
 		return err
 	}
-	if report.IsTerminal(w) {
+	if report.IsTerminal(w.Writer) {
 		err = report.CopyAsText(w, file)
 	} else {
 		_, err = io.Copy(w, file)

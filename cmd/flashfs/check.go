@@ -23,13 +23,15 @@ func newCheckCommand() *cobra.Command {
 	var flags target.Flags
 	var repair, asJSON bool
 	cmd := &cobra.Command{
-		Use:   "check TARGET",
-		Short: "Read all of a volume, and name what is damaged",
+		Use:        "check TARGET",
+		SuggestFor: []string{"fsck", "repair"},
+		Short:      "Read all of a volume, and name what is damaged",
 		Long: `Read all of a volume, and name what is damaged.
 
 Without --repair nothing is changed. With it, all that can be kept is kept, and
-files that have lost their place go to /lost+found. A power cut needs no check:
-the next mount recovers from it.
+damaged files and those that have lost their place go to /lost+found. A repair
+brings no lost byte back and cannot be undone, so first take a copy with 'flashfs
+chip read'. A power cut needs no check: the next mount recovers from it.
 
 The exit codes are those of fsck:
   0   no damage
@@ -76,7 +78,7 @@ func checkVolume(request access.Request, repair bool) (report.Check, error) {
 	look := func() error {
 		return request.OnVolume(volume.Options{ReadOnly: true}, func(_ *target.Target, v *volume.Volume) error {
 			problems, err := v.Check()
-			result.Files, result.Remaining = v.Usage().Files, report.Problems(problems)
+			result.Files, result.Remaining = v.Usage().Files-1, report.Problems(problems) // The root does not count.
 			return err
 		})
 	}

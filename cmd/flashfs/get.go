@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"io/fs"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -17,14 +16,18 @@ func newGetCommand() *cobra.Command {
 	var flags target.Flags
 	var options transfer.ExtractOptions
 	cmd := &cobra.Command{
-		Use:   "get TARGET PATH LOCAL",
-		Short: "Copy a file or a tree out of a target",
+		Use:        "get TARGET PATH LOCAL",
+		SuggestFor: []string{"cp", "copy", "extract", "unpack"},
+		Short:      "Copy a file or a tree out of a target",
 		Long: `Copy a file or a tree out of a target.
 
 LOCAL becomes a copy of PATH, with its holes, links, modes, times and extended
-attributes, and for root its owners. A directory is merged with one that exists,
-and a file that is given a directory goes into it. No name or symbolic link on
-the target can lead outside LOCAL.
+attributes, and for root its owners. Files that are already there are replaced.
+No name or symbolic link on the target can lead outside LOCAL.
+
+  get chip.img /a.txt out/    makes out/a.txt, and out if it is missing
+  get chip.img /www out       puts what is in /www into out: no out/www
+  get chip.img /a.txt -       writes to standard output, as cat does
 
 From a damaged target, get copies all that it can, names the rest, and exits
 with 1. A file appears whole or not at all, unless --partial is given.`,
@@ -32,8 +35,11 @@ with 1. A file appears whole or not at all, unless --partial is given.`,
   flashfs get /dev/spidev0.0 /etc/config.json .`,
 		Args: argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			options.Spare, _ = os.Stat(args[0]) // nil for a programmer
+			options.MayReplace = func(path string) error { return target.CheckOverwrite(path, args[0]) }
 			return onFiles(cmd, args[0], flags, func(fsys fs.FS) error {
+				if args[2] == standardStream {
+					return cat(cmd, fsys, args[1:2])
+				}
 				return get(cmd, fsys, volumePath(args[1]), args[2], options)
 			})
 		},
@@ -56,7 +62,7 @@ func get(cmd *cobra.Command, fsys fs.FS, name, local string, options transfer.Ex
 	}
 	untold := slices.DeleteFunc(transfer.DamageAround(fsys, name), func(damage transfer.Remark) bool { return told[damage.Path] })
 	if losses := tellRemarks(cmd, append(remarks, untold...)); err == nil && losses > 0 {
-		return errors.New("the copy is not complete: all was extracted but for what is named above")
+		return errors.New("the copy is not complete: what is named above is missing from it, or damaged")
 	}
 	return err
 }

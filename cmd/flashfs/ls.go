@@ -15,8 +15,9 @@ func newLsCommand() *cobra.Command {
 	var options listing.Options
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:   "ls TARGET [PATH]",
-		Short: "List the files of a target",
+		Use:        "ls TARGET [PATH...]",
+		SuggestFor: []string{"list", "dir", "tree"},
+		Short:      "List the files of a target",
 		Long: `List the files of a target.
 
 Names that begin with a dot are listed too, and control characters are spelt out.
@@ -25,9 +26,12 @@ If damage may have hidden anything, ls says so and exits with 1.`,
   flashfs ls -lR chip.img /etc`,
 		Args: argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			name := volumePath(append(args, "/")[1])
+			var names []string
+			for _, argument := range args[1:] {
+				names = append(names, volumePath(argument))
+			}
 			return onFiles(cmd, args[0], flags, func(fsys fs.FS) error {
-				l, err := listing.Of(fsys, name, options)
+				l, err := listing.Of(fsys, names, options)
 				switch {
 				case err != nil:
 				case asJSON:
@@ -46,6 +50,8 @@ If damage may have hidden anything, ls says so and exits with 1.`,
 	cmd.Flags().BoolVarP(&options.Long, "long", "l", false, "show modes, links, owners, sizes and times")
 	cmd.Flags().BoolVarP(&options.Recursive, "recursive", "R", false, "list all that lies below PATH, by its full path")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	cmd.Flags().BoolVarP(&options.Units, "human-readable", "h", false, "with -l, show sizes as in 1.5 KiB")
+	cmd.Flags().Bool("help", false, "help for ls") // which else would take -h
 	cmd.Flags().BoolP("all", "a", false, "accepted for habit's sake: every name is listed anyway")
 	return cmd
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/daemon"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/mount"
 )
 
 const (
@@ -48,7 +49,7 @@ func run(args []string) int {
 	// Cobra does not mark its own errors, so whatever fails before a command starts is usage.
 	started := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, args []string) error {
-		if err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups()); err != nil {
+		if err := checkFlags(cmd); err != nil {
 			return err
 		}
 		started = true
@@ -71,6 +72,9 @@ func run(args []string) int {
 		return exit.code
 	}
 	message := err.Error()
+	if name, ok := targetArgument(cmd, cmd.Flags().Args()); ok {
+		message = mount.Explain(name, err).Error()
+	}
 	if !started {
 		message += fmt.Sprintf(" (see '%s --help')", cmd.CommandPath())
 	}

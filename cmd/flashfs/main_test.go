@@ -10,7 +10,7 @@ import (
 func TestEveryCommandHasHelpWithAnExample(t *testing.T) {
 	var check func(cmd *cobra.Command)
 	check = func(cmd *cobra.Command) {
-		if cmd.Hidden {
+		if cmd.Hidden || cmd.HasParent() && cmd.Parent().Name() == "completion" {
 			return
 		}
 		if cmd.Short == "" || !strings.Contains(cmd.Example, cmd.CommandPath()) {
@@ -28,6 +28,7 @@ func TestArgumentsAreCheckedAgainstTheUseLine(t *testing.T) {
 		{"put TARGET LOCAL PATH", "a", "missing LOCAL and PATH"},
 		{"put TARGET LOCAL PATH", "a b c", ""},
 		{"put TARGET LOCAL PATH", "a b c d", `unexpected argument "d"`},
+		{"put TARGET LOCAL... PATH", "a b", "missing PATH"},
 		{"ls TARGET [PATH]", "a", ""},
 		{"rm TARGET PATH...", "a", "missing PATH"},
 		{"rm TARGET PATH...", "a b c d", ""},

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -9,6 +10,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/daemon"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/fusefs"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/mount"
+	"github.com/flashfs/flashfs/layout/parts"
 )
 
 func newMountCommand() *cobra.Command {
@@ -30,7 +32,12 @@ any flag below that takes a value, as in offset=128K.`,
 		Example: `  flashfs mount --create SST26VF016B chip.img mnt
   flashfs mount /dev/spidev0.0 mnt --offset 128K -o allow_other
   flashfs mount --read-only dump.bin mnt`,
-		Args: argsFromUse,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if _, err := parts.ByName(create); err != nil && create != "" && len(args) == 1 {
+				return fmt.Errorf("--create takes the PART of a new image, and %q is none", create)
+			}
+			return argsFromUse(cmd, args)
+		},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			m.Name, m.Dir, m.Console = args[0], args[1], consoleOf(cmd)
 			if err := applyMountOptions(cmd, &m.Options, options); err != nil {
@@ -56,6 +63,7 @@ any flag below that takes a value, as in offset=128K.`,
 	cmd.Flags().StringVar(&create, "create", "", "make DIR and an image of `PART` if they are missing, and format a blank target")
 	cmd.Flags().StringSliceVarP(&options, "options", "o", nil, "mount `OPTIONS`, separated by commas")
 	cmd.Flags().StringVar(&m.LogPath, "log", "", "log to `FILE`")
+	completeWith(cmd, "options", "allow_other", "ro", "suid", "dev", "noexec", "sync", "nonempty")
 	cmd.MarkFlagsMutuallyExclusive("create", "part")
 	return cmd
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -16,16 +17,21 @@ func newPutCommand() *cobra.Command {
 	var flags target.Flags
 	var owner ownerFlag
 	cmd := &cobra.Command{
-		Use:   "put TARGET LOCAL PATH",
-		Short: "Copy a file or a tree into a volume",
-		Long: `Copy a file or a tree into a volume.
+		Use:        "put TARGET LOCAL... PATH",
+		SuggestFor: []string{"cp", "copy", "add"},
+		Short:      "Copy files or trees into a volume",
+		Long: `Copy files or trees into a volume.
 
 PATH becomes a copy of LOCAL, with its holes, links, modes, times and extended
-attributes, and for root its owners. A directory is merged with one that exists,
-and a file that is given a directory goes into it. LOCAL may be - for standard
-input.
+attributes, and for root its owners. LOCAL may be - for standard input.
 
-The copy is tried in memory first: if it cannot be made, nothing is changed.`,
+  put chip.img a.txt /etc/    makes /etc/a.txt, and /etc if it is missing
+  put chip.img site /www      puts what is in site into /www: no /www/site
+  put chip.img a.txt site /   with several, each keeps its name: /a.txt, /site
+
+The copy is tried in memory first: if it cannot be made, nothing is changed. A
+file is replaced in one step if the old and the new one both fit. If not, the old
+one is removed first, and a power cut can then leave neither.`,
 		Example: `  flashfs put chip.img config.json /etc/
   flashfs put chip.img ./site /www
   date | flashfs put chip.img - /built`,
@@ -35,26 +41,36 @@ The copy is tried in memory first: if it cannot be made, nothing is changed.`,
 			if err != nil {
 				return err
 			}
-			source, err := transfer.NewSource(args[1])
-			if err != nil {
-				return err
-			}
-			ctx, stop := console.UntilSignal()
-			defer stop()
-			name := volumePath(args[2])
-			put := func(inPlace bool) access.Change {
-				return func(v *volume.Volume) error {
-					if _, err := v.Node(name + "/"); err != nil && strings.HasSuffix(args[2], "/") && !source.IsDir() {
-						return transfer.Named(name, err) // the user meant a directory, not a new name
-					}
-					options.InPlace = inPlace
-					return transfer.Store(ctx, v, source, name, options)
-				}
-			}
-			return requestFor(cmd, args[0], flags).Change(put(false), put(true))
+			last := len(args) - 1
+			return put(requestFor(cmd, args[0], flags), args[1:last], args[last], options)
 		},
 	}
 	flags.RegisterVolume(cmd.Flags())
 	owner.register(cmd)
 	return cmd
+}
+
+func put(request access.Request, locals []string, destination string, options transfer.StoreOptions) (err error) {
+	sources := make([]transfer.Source, len(locals))
+	for i, local := range locals {
+		if sources[i], err = transfer.NewSource(local); err != nil {
+			return err
+		}
+	}
+	ctx, stop := console.UntilSignal()
+	defer stop()
+	store := func(v *volume.Volume, options transfer.StoreOptions) error {
+		if len(sources) > 1 || strings.HasSuffix(destination, "/") && !sources[0].IsDir() {
+			return transfer.StoreInto(ctx, v, sources, volumePath(destination), options)
+		}
+		return transfer.Store(ctx, v, sources[0], volumePath(destination), options)
+	}
+	besideOldFiles := func(v *volume.Volume) error { return store(v, options) }
+	inPlace := func(v *volume.Volume) error {
+		defer context.AfterFunc(ctx, func() { request.Console.Notef("a file whose old version has made room for it is finished first") })()
+		options := options
+		options.InPlace = true
+		return store(v, options)
+	}
+	return explainSize(request.Change(besideOldFiles, inPlace), sources...)
 }

@@ -16,8 +16,9 @@ func newRmCommand() *cobra.Command {
 	var flags target.Flags
 	var recursive, force bool
 	cmd := &cobra.Command{
-		Use:   "rm TARGET PATH...",
-		Short: "Remove files and directories from a volume",
+		Use:        "rm TARGET PATH...",
+		SuggestFor: []string{"remove", "delete", "rmdir"},
+		Short:      "Remove files and directories from a volume",
 		Long: `Remove files and directories from a volume.
 
 If any PATH cannot be removed, none is.`,
@@ -38,6 +39,8 @@ If any PATH cannot be removed, none is.`,
 	}
 	flags.RegisterVolume(cmd.Flags())
 	cmd.Flags().BoolVarP(&recursive, "recursive", "r", false, "remove directories with all that they hold")
+	cmd.Flags().BoolVarP(&recursive, "R", "R", false, "")
+	_ = cmd.Flags().MarkHidden("R") // It exists.
 	cmd.Flags().BoolVarP(&force, "force", "f", false, "take a missing PATH for removed")
 	return cmd
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/debug"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -47,6 +46,7 @@ unless a command's help says otherwise.`,
 		newCatCommand(),
 		newGetCommand(),
 		newPutCommand(),
+		newMvCommand(),
 		newRmCommand(),
 		newMkdirCommand(),
 
@@ -68,7 +68,34 @@ unless a command's help says otherwise.`,
 		newManCommand(),
 	)
 	completePartNames(root)
+	addCobraCommands(root)
 	return root
+}
+
+// addCobraCommands adds help and completion, and has them refuse a wrong word as the others do.
+func addCobraCommands(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "completion":
+			cmd.Example = "  source <(flashfs completion bash)"
+			withSubcommands(cmd)
+		case "help":
+			cmd.Example = "  flashfs help chip read"
+			cmd.Args = func(_ *cobra.Command, args []string) error {
+				if found, rest, _ := root.Find(args); len(rest) > 0 {
+					return unknownCommand(found, rest[0])
+				}
+				return nil
+			}
+		}
+	}
+}
+
+// completeWith lets a shell complete a flag of cmd that takes one of a few words.
+func completeWith(cmd *cobra.Command, flag string, words ...string) {
+	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
 }
 
 // completePartNames lets a shell complete every flag, of cmd and below, that takes a part's name.
@@ -82,55 +109,6 @@ func completePartNames(cmd *cobra.Command) {
 	for _, child := range cmd.Commands() {
 		completePartNames(child)
 	}
-}
-
-// withSubcommands makes parent a command that only chooses among children.
-func withSubcommands(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
-	parent.AddCommand(children...)
-	parent.SuggestionsMinimumDistance = 2
-	parent.Flags().SetInterspersed(false) // so that a mistyped command is blamed, and not its flags
-	parent.Args = func(cmd *cobra.Command, args []string) error {
-		if len(args) == 0 {
-			return nil
-		}
-		if nearest := cmd.SuggestionsFor(args[0]); len(nearest) > 0 {
-			return fmt.Errorf("unknown command %q; did you mean %s?", args[0], strings.Join(nearest, " or "))
-		}
-		return fmt.Errorf("unknown command %q", args[0])
-	}
-	parent.RunE = func(cmd *cobra.Command, _ []string) error {
-		cmd.SetOut(cmd.ErrOrStderr())
-		return exitError{exitUsage, cmd.Help()}
-	}
-	return parent
-}
-
-// argsFromUse accepts the arguments that the command's Use line names, and names those that are
-// missing. In "ls TARGET [PATH]" PATH is optional, and in "rm TARGET PATH..." it may repeat.
-func argsFromUse(cmd *cobra.Command, args []string) error {
-	names := strings.Fields(cmd.Use)[1:]
-	var missing []string
-	for _, name := range names[min(len(args), len(names)):] {
-		if !strings.HasPrefix(name, "[") {
-			missing = append(missing, strings.TrimSuffix(name, "..."))
-		}
-	}
-	if len(missing) > 0 {
-		return fmt.Errorf("missing %s", strings.Join(missing, " and "))
-	}
-	if len(args) > len(names) && !strings.Contains(cmd.Use, "...") {
-		return fmt.Errorf("unexpected argument %q", args[len(names)])
-	}
-	return nil
-}
-
-// targetArgument returns the argument that the command's Use line calls TARGET or IMAGE.
-func targetArgument(cmd *cobra.Command, args []string) (name string, ok bool) {
-	names := strings.Fields(cmd.Use)[1:]
-	if len(args) == 0 || len(names) == 0 || names[0] != "TARGET" && names[0] != "IMAGE" {
-		return "", false
-	}
-	return args[0], true
 }
 
 // build is set by the linker, for a package.

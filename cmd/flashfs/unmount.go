@@ -15,7 +15,8 @@ func newUnmountCommand() *cobra.Command {
 		Long: `End a mount, and wait until everything is on the chip.
 
 It returns once the daemon has exited, and fails if the last changes could not be
-saved. It also clears away a mount whose daemon has died.`,
+saved. It also clears away a mount whose daemon has died. The TARGET that is
+mounted will do in place of DIR.`,
 		Example: `  flashfs unmount mnt`,
 		Args:    argsFromUse,
 		RunE:    func(cmd *cobra.Command, args []string) error { return mount.Unmount(consoleOf(cmd), args[0], options) },

@@ -69,9 +69,12 @@ func runWear(cmd *cobra.Command, flags *wearFlags) error {
 	e.Progress = bar.Add
 	result, err := e.Run(ctx)
 	bar.Done()
-	if errors.Is(err, wear.ErrNoRoom) {
+	switch noRoom := errors.Is(err, wear.ErrNoRoom); {
+	case noRoom && e.Job.StaticBytes > 0:
 		return fmt.Errorf("%w; choose a smaller --static or a larger part", err)
-	} else if err != nil {
+	case noRoom:
+		return fmt.Errorf("%w; choose a larger part", err)
+	case err != nil:
 		return err
 	}
 	return writeWear(cmd, flags, report.NewWear(e, result, flags.program, flags.rate))

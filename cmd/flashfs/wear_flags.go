@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/benchmark"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
@@ -62,7 +63,11 @@ func (f *wearFlags) register(cmd *cobra.Command) {
 	set.StringVar(&f.csv, "csv", "", "print each sector's erases as CSV, or write them to `FILE`")
 	set.StringVar(&f.html, "html", "", "also write a page with the heat map and the spread over time to `FILE`")
 	set.Lookup("json").NoOptDefVal, set.Lookup("csv").NoOptDefVal = standardStream, standardStream
-	_ = cmd.RegisterFlagCompletionFunc("workload", cobra.FixedCompletions(workloadNames(), cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
+	set.SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
+		return pflag.NormalizedName(strings.Replace(name, "levelling", "leveling", 1)) // Both spellings are right.
+	})
+	completeWith(cmd, "workload", workloadNames()...)
+	completeWith(cmd, "leveling", "static", "dynamic")
 }
 
 func workloadNames() (names []string) {
@@ -152,6 +157,9 @@ func (f *wearFlags) experiment(cmd *cobra.Command) (e wear.Experiment, err error
 	if cmd.Flags().Changed("rate") {
 		if e.Rate, err = wear.ParseRate(f.rate); err != nil {
 			return e, usageErrorf("--rate %q: %w", f.rate, err)
+		}
+		if !strings.Contains(f.rate, "/") && !strings.HasSuffix(strings.ToLower(f.rate), "hz") {
+			f.rate += "/s" // as the report is to show it
 		}
 	}
 	if f.program != nil {

@@ -114,6 +114,8 @@ func (t *trial) work(ctx context.Context) error {
 		r.Ending = Finished
 	case ctx.Err() != nil && errors.Is(err, context.Cause(ctx)):
 		r.Ending = Interrupted
+	case workload.IsFull(err) && t.Job.StaticBytes == 0:
+		return fmt.Errorf("the %s workload %w on the %s", t.Job.Workload.Name, ErrNoRoom, t.Part.Name)
 	case workload.IsFull(err):
 		return fmt.Errorf("the %s workload %w on the %s beside %s of static data", t.Job.Workload.Name, ErrNoRoom, t.Part.Name, layout.FormatSize(t.Job.StaticBytes))
 	default:

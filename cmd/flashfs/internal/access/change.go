@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rehearsal"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl/volume"
@@ -38,12 +39,12 @@ func (r Request) Change(ways ...Change) error {
 	}
 	if err != nil {
 		applyFileLocks(t)
-		return r.finish(t, explainLocked(err))
+		return r.finish(t, ExplainLocked(err))
 	}
 	options.Logger = r.Console.Logger(slog.LevelWarn)
 	v, err := openVolume(t, options)
 	if err == nil {
-		err = CloseVolume(v, way(v))
+		err = carryOut(v, way)
 	}
 	return r.finish(t, err)
 }
@@ -55,7 +56,8 @@ func applyFileLocks(t *target.Target) {
 	}
 }
 
-func explainLocked(err error) error {
+// ExplainLocked adds the way out to the error of a file that is locked.
+func ExplainLocked(err error) error {
 	if errors.Is(err, volume.ErrLocked) || errors.Is(err, volume.ErrReadLocked) {
 		return fmt.Errorf("%w; 'flashfs protect' shows and lifts a file's locks", err)
 	}
@@ -76,11 +78,22 @@ func rehearse(t *target.Target, open opener, options volume.Options, way Change)
 // try makes a change that leaves no trace if it fails, and closes v.
 func try(t *target.Target, v *volume.Volume, way Change) error {
 	free := v.Usage().Free
-	err := CloseVolume(v, way(v))
-	if errors.Is(err, volume.ErrNoSpace) {
-		return fmt.Errorf("%w: it does not fit in the %s that %s has free, so nothing was changed", err, layout.FormatSize(free), t.Name)
+	switch err := CloseVolume(v, way(v)); {
+	case errors.Is(err, volume.ErrNoSpace):
+		return fmt.Errorf("%w: it does not fit in %s, which has %s free, so nothing was changed", err, t.Name, layout.FormatSize(free))
+	case errors.Is(err, console.ErrInterrupted):
+		return fmt.Errorf("%w, so nothing was changed", err)
+	default:
+		return err
 	}
-	return err
+}
+
+// carryOut makes a change that has been rehearsed, and closes v.
+func carryOut(v *volume.Volume, way Change) error {
+	if err := CloseVolume(v, way(v)); err != nil {
+		return fmt.Errorf("%w; the work is unfinished: run the command again", err)
+	}
+	return nil
 }
 
 // standstillOptions stop a volume's clock, so that the same work always takes the same room.

@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"math/rand/v2"
-	"os"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
@@ -16,16 +14,32 @@ import (
 
 // FormatOptions say how to make a volume.
 type FormatOptions struct {
-	Force  bool          // format a window that is not blank
-	Owner  *volume.Owner // of the root; nil is the current user
-	Fill   Change        // nil leaves the volume empty
-	Logger *slog.Logger
+	Force bool          // format a window that is not blank
+	Owner *volume.Owner // of the root; nil is the current user
+	Fill  Change        // nil leaves the volume empty
 }
 
-// Format makes a volume in the window of a target of which nothing is unlocked yet. If what is to
-// fill it does not fit, nothing is changed.
-func Format(t *target.Target, o FormatOptions) error {
-	options, err := prepareFormat(t, o)
+// Format makes a volume. If what is to fill it does not fit, nothing is changed.
+func (r Request) Format(o FormatOptions) error {
+	flags, err := r.WindowOfPartition()
+	if err != nil {
+		return err
+	}
+	t, err := target.Connect(r.Name, flags, target.Create)
+	if err != nil {
+		return err
+	}
+	err = r.format(t, o)
+	if flags.HasWindow() {
+		r.Console.Warn(t.Warnings())
+	} else if t.Chip != nil {
+		r.Console.Warn(t.Chip.Warnings()) // The guard's are about what lies outside the window.
+	}
+	return t.Finish(err)
+}
+
+func (r Request) format(t *target.Target, o FormatOptions) error {
+	options, err := r.prepareFormat(t, o)
 	if err != nil {
 		return err
 	}
@@ -39,7 +53,7 @@ func Format(t *target.Target, o FormatOptions) error {
 			return err
 		}
 	}
-	options.Logger = o.Logger
+	options.Logger = r.Console.Logger(slog.LevelWarn)
 	v, err := formatVolume(t, options)
 	switch {
 	case err != nil:
@@ -47,12 +61,12 @@ func Format(t *target.Target, o FormatOptions) error {
 	case t.Created:
 		return try(t, v, fill)
 	default:
-		return CloseVolume(v, fill(v))
+		return carryOut(v, fill)
 	}
 }
 
 // prepareFormat unlocks the window if it may be formatted, and returns the options of the new volume.
-func prepareFormat(t *target.Target, o FormatOptions) (volume.Options, error) {
+func (r Request) prepareFormat(t *target.Target, o FormatOptions) (volume.Options, error) {
 	options, err := standstillOptions()
 	if err != nil {
 		return options, err
@@ -64,7 +78,7 @@ func prepareFormat(t *target.Target, o FormatOptions) (volume.Options, error) {
 	_, used := errors.AsType[usedError](err)
 	switch {
 	case used && !o.Force:
-		return options, fmt.Errorf("%w; --force formats it all the same, and loses what is there", err)
+		return options, fmt.Errorf("%w; --force formats it all the same, and loses %s", err, r.contentsOf(t))
 	case !used && err != nil:
 		return options, err
 	}
@@ -78,44 +92,6 @@ func prepareFormat(t *target.Target, o FormatOptions) (volume.Options, error) {
 		options.Serial = uint32(epoch.Unix()+t.Window.Start)<<1 | 1
 	}
 	return options, t.Unlock(t.Window)
-}
-
-// OpenOrCreate is [Request.OpenVolume] that makes what is missing, where that harms nothing: an image
-// of the flags' part, and a volume in a blank window.
-func (r Request) OpenOrCreate(options volume.Options) (*Opened, error) {
-	mode := target.ReadWrite
-	if _, err := os.Stat(r.Name); errors.Is(err, fs.ErrNotExist) && target.IsFile(r.Name) {
-		mode = target.Create
-	}
-	t, flags, err := r.connect(mode)
-	if err != nil {
-		return nil, err
-	}
-	v, err := r.openOrFormat(t, flags, options)
-	return r.opened(t, v, err)
-}
-
-func (r Request) openOrFormat(t *target.Target, flags target.Flags, options volume.Options) (*volume.Volume, error) {
-	window, err := locateVolume(t, flags)
-	if err == nil {
-		if err := r.unlock(t, window); err != nil {
-			return nil, err
-		}
-		return openVolume(t, options)
-	}
-	if !errors.Is(err, ftl.ErrNoVolume) {
-		return nil, err
-	}
-	if err := checkUnused(t); err != nil {
-		return nil, fmt.Errorf("%w: %w, so --create leaves it alone", ftl.ErrNoVolume, err)
-	}
-	if err := checkWindow(t); err != nil {
-		return nil, err
-	}
-	if err := r.unlock(t, t.Window); err != nil {
-		return nil, err
-	}
-	return formatVolume(t, options)
 }
 
 // A usedError says what formatting a window would destroy.

@@ -38,7 +38,7 @@ func locateVolume(t *target.Target, flags target.Flags) (layout.Range, error) {
 	case !chosen && flags.HasOffset():
 		return layout.Range{}, noVolumeError{fmt.Sprintf("%s has no volume that starts at %#x, but one at --offset %#x", t.Name, t.Window.Start, window.Start)}
 	case !chip.Contains(window):
-		return layout.Range{}, fmt.Errorf("%s: %w: it has %s, and its volume lies at %v", t.Name, ftl.ErrTruncated, layout.FormatSize(chip.End), window)
+		return layout.Range{}, fmt.Errorf("%s: %w: it has %s, and its volume lies at %v; 'flashfs get' copies what is left", t.Name, ftl.ErrTruncated, layout.FormatSize(chip.End), window)
 	case !t.Window.Contains(window):
 		return layout.Range{}, fmt.Errorf("%s: its volume lies at %v, which is more than --size allows; leave that out", t.Name, window)
 	}
@@ -53,6 +53,13 @@ func explainNoVolume(t *target.Target, flags target.Flags) error {
 	locked, err := t.ReadLocked()
 	if err != nil {
 		return err
+	}
+	// What cannot be read here gives its error below.
+	all, _ := ftl.Locate(t.Device, t.Device.Geometry().Whole())
+	for _, f := range all {
+		if flags.HasOffset() && f.Window.Contains(layout.Span(t.Window.Start, 1)) && f.Window.Start != t.Window.Start {
+			return noVolumeError{fmt.Sprintf("%s has no volume that starts at %#x: that is inside the one at --offset %#x", t.Name, t.Window.Start, f.Window.Start)}
+		}
 	}
 	switch blank, err := IsBlank(t.Device, t.Window); {
 	case err != nil:

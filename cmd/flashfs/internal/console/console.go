@@ -3,14 +3,10 @@
 package console
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"log/slog"
-	"os"
-	"os/signal"
 	"strings"
-	"syscall"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 )
@@ -48,30 +44,6 @@ func (c Console) WithProgress(label string, totalBytes int64, stage func(progres
 	defer bar.Done()
 	return stage(bar.Add)
 }
-
-// UntilSignal returns a context that ends at the first SIGINT, SIGTERM or SIGHUP, so that a command
-// can put the chip in order. A second signal ends the program as usual.
-func UntilSignal() (context.Context, context.CancelFunc) {
-	ctx, stop := signal.NotifyContext(context.Background(), EndSignals()...)
-	context.AfterFunc(ctx, stop)
-	return ctx, stop
-}
-
-// ThroughSignals is UntilSignal for work on a mount, which not even a second Ctrl-C may leave behind.
-func ThroughSignals() (context.Context, context.CancelFunc) {
-	return signal.NotifyContext(context.Background(), append(EndSignals(), syscall.SIGQUIT)...)
-}
-
-// EndSignals returns those that end a command in good order.
-func EndSignals() []os.Signal {
-	if hangupIgnored {
-		return []os.Signal{syscall.SIGINT, syscall.SIGTERM}
-	}
-	return []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP}
-}
-
-// hangupIgnored is true under nohup, which listening for the signal would undo.
-var hangupIgnored = signal.Ignored(syscall.SIGHUP)
 
 // A UsageError is a command line that makes no sense, where flag parsing alone cannot tell.
 type UsageError struct{ error }

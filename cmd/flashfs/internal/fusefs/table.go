@@ -35,6 +35,24 @@ func Find(dir string) (Mount, error) {
 	return mount, err
 }
 
+// FindSource returns the latest mount of a target.
+func FindSource(name string) (_ Mount, found bool) {
+	table, _ := readTable() // Without it there is no mount to find.
+	wanted, err := os.Stat(name)
+	if err == nil && wanted.IsDir() {
+		return Mount{}, false
+	}
+	for _, mount := range slices.Backward(table) {
+		if !mount.ours() {
+			continue
+		}
+		if source, _ := os.Stat(mount.Source); mount.Source == name || os.SameFile(source, wanted) {
+			return mount, true
+		}
+	}
+	return Mount{}, false
+}
+
 // ID is the same for every directory on which one file system shows. The device number alone would
 // not do: the kernel gives it to the next mount while this one's daemon is still saving.
 func (m Mount) ID() string { return m.device + " " + m.Source }

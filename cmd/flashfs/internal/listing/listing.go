@@ -43,6 +43,7 @@ var fileTypes = map[uint32]struct {
 type Options struct {
 	Recursive bool // all that lies below, by its full path
 	Long      bool // in text too, modes, links, owners, sizes and times
+	Units     bool // in text, sizes as in 1.5 KiB
 }
 
 // A Listing is the files that could be listed, and what could not.
@@ -50,14 +51,25 @@ type Listing struct {
 	Files  []File
 	Losses []transfer.Remark
 
-	fsys    fs.FS
-	options Options
+	fsys      fs.FS
+	options   Options
+	fullPaths bool
 }
 
-// Of lists the directory or the file name. Even with an error it returns the damage that may explain it.
-func Of(fsys fs.FS, name string, options Options) (*Listing, error) {
-	l := &Listing{Files: []File{}, Losses: transfer.DamageAround(fsys, name), fsys: fsys, options: options}
-	return l, l.list(name)
+// Of lists directories and files, or with no names the root. Even with an error it returns the damage
+// that may explain it.
+func Of(fsys fs.FS, names []string, options Options) (*Listing, error) {
+	l := &Listing{Files: []File{}, fsys: fsys, options: options, fullPaths: options.Recursive || len(names) > 1}
+	if len(names) == 0 {
+		names = []string{"."}
+	}
+	for _, name := range names {
+		l.Losses = append(l.Losses, transfer.DamageAround(fsys, name)...)
+		if err := l.list(name); err != nil {
+			return l, err
+		}
+	}
+	return l, nil
 }
 
 func (l *Listing) list(name string) error {

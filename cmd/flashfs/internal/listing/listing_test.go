@@ -9,7 +9,7 @@ import (
 
 func TestNamesStayTextOnATerminal(t *testing.T) {
 	var out strings.Builder
-	l, err := Of(fstest.MapFS{"a\x1b[2J\nb": {}}, ".", Options{})
+	l, err := Of(fstest.MapFS{"a\x1b[2J\nb": {}}, nil, Options{})
 	if err != nil || l.WriteText(&out) != nil || out.String() != `a\x1b[2J\nb`+"\n" {
 		t.Errorf("ls gives %q, %v", &out, err)
 	}

@@ -10,25 +10,26 @@ import (
 	"syscall"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/layout"
 )
 
 // WriteText writes a line for each file.
 func (l *Listing) WriteText(w io.Writer) error {
 	var widths [4]int
 	for _, file := range l.Files {
-		for i, number := range file.numbers() {
+		for i, number := range l.numbers(file) {
 			widths[i] = max(widths[i], len(number))
 		}
 	}
 	out := bufio.NewWriter(w)
 	for _, file := range l.Files {
 		name := file.Name
-		if l.options.Recursive {
+		if l.fullPaths {
 			name = file.Path
 		}
 		if l.options.Long {
 			fmt.Fprint(out, modeLetters(file.unixMode))
-			for i, number := range file.numbers() {
+			for i, number := range l.numbers(file) {
 				fmt.Fprintf(out, " %*s", widths[i], number)
 			}
 			fmt.Fprintf(out, " %s ", file.when())
@@ -41,9 +42,11 @@ func (l *Listing) WriteText(w io.Writer) error {
 	return out.Flush()
 }
 
-func (f File) numbers() [4]string {
+func (l *Listing) numbers(f File) [4]string {
 	size := f.Device
-	if size == "" {
+	if size == "" && l.options.Units {
+		size = layout.FormatSize(f.Size)
+	} else if size == "" {
 		size = strconv.FormatInt(f.Size, 10)
 	}
 	return [4]string{fmt.Sprint(f.Links), fmt.Sprint(f.UID), fmt.Sprint(f.GID), size}

@@ -16,6 +16,8 @@ import (
 func (r Request) prepareDirectory() (made []string, err error) {
 	err = fusefs.CheckMountPoint(r.Dir, r.Options)
 	switch {
+	case err != nil && isDirectory(r.Name):
+		return nil, fmt.Errorf("%s is a directory; the TARGET comes first, and then the DIR", r.Name)
 	case errors.Is(err, fs.ErrNotExist) && !r.Create:
 		return nil, fmt.Errorf("mount point %s does not exist; make it with mkdir", r.Dir)
 	case errors.Is(err, fs.ErrNotExist):
@@ -31,6 +33,11 @@ func (r Request) prepareDirectory() (made []string, err error) {
 		err = fmt.Errorf("%s lies in %s, where the mount would hide it; choose another directory", r.Name, r.Dir)
 	}
 	return made, err
+}
+
+func isDirectory(name string) bool {
+	info, err := os.Stat(name)
+	return err == nil && info.IsDir()
 }
 
 func liesIn(file, dir string) bool {

@@ -3,6 +3,7 @@
 package mount
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -60,6 +61,7 @@ func Run(r Request) (err error) {
 	if err != nil {
 		return err
 	}
+	checkImage := watchImage(r.Options.Source, opened)
 	server, err := r.attach(opened)
 	if err == nil {
 		err = life.serve(server, answerAbout(r.Options.Source, opened))
@@ -67,7 +69,7 @@ func Run(r Request) (err error) {
 	if life.usable && opened.Target != nil {
 		opened.Target.Created = false // An image that has been in use stays, however its mount ended.
 	}
-	return opened.Finish(err)
+	return cmp.Or(opened.Finish(err), checkImage())
 }
 
 // sourceOf returns the name that df and mount show for a target.
@@ -117,5 +119,13 @@ func (r Request) attach(opened *access.Opened) (*fusefs.Server, error) {
 	if len(fsinfo.DamageOf(v)) > 0 {
 		r.Console.Warnf("%s is damaged, and files may be missing or out of date; run 'flashfs check' on it", r.Name)
 	}
+	if root, user := v.Root().Attr(), access.CurrentOwner(); !v.ReadOnly() && shutsOut(root, user) {
+		r.Console.Warnf("the volume's root belongs to user %d, so you cannot write there; 'flashfs put' can", root.UID)
+	}
 	return fusefs.MountVolume(v, opened.Target.Guard, r.Dir, r.Options)
+}
+
+// shutsOut reports whether a directory surely takes no files from user, whatever groups that is in.
+func shutsOut(dir volume.Attr, user volume.Owner) bool {
+	return user.UID != 0 && user.UID != dir.UID && dir.Mode&0o022 == 0
 }

@@ -20,6 +20,11 @@ type UnmountOptions struct {
 
 // Unmount ends the mount on dir, and returns once its daemon has saved everything and exited.
 func Unmount(user console.Console, dir string, options UnmountOptions) (err error) {
+	if _, err := fusefs.Find(dir); err != nil {
+		if mount, found := fusefs.FindSource(dir); found { // umount(8) takes either too
+			dir = mount.Dir
+		}
+	}
 	mount, err := findOwnMount(dir)
 	if err != nil {
 		return err

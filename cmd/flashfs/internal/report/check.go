@@ -12,7 +12,7 @@ import (
 // Check is what checking a volume has found.
 type Check struct {
 	Target    string    `json:"target"`
-	Files     int64     `json:"files"`
+	Files     int64     `json:"files"` // of every kind, directories too
 	Repaired  []Problem `json:"repaired"`
 	Remaining []Problem `json:"remaining"`
 }
@@ -53,9 +53,9 @@ func (p Problem) String() string {
 }
 
 // Damaged reports whether anything remains that reading does not correct.
-func (c Check) Damaged() bool {
-	return slices.ContainsFunc(c.Remaining, func(problem Problem) bool { return !problem.Harmless })
-}
+func (c Check) Damaged() bool { return slices.ContainsFunc(c.Remaining, harmful) }
+
+func harmful(problem Problem) bool { return !problem.Harmless }
 
 // WriteText writes a line for each problem, and a verdict.
 func (c Check) WriteText(to io.Writer) error {
@@ -66,17 +66,25 @@ func (c Check) WriteText(to io.Writer) error {
 	for _, problem := range c.Remaining {
 		fmt.Fprintln(&text, problem)
 	}
-	fmt.Fprintf(&text, "%s: %s, %s\n", Printable(c.Target), Counted(c.Files, "file"), c.verdict())
+	contents := grouped(c.Files) + " files and directories"
+	if c.Files == 1 {
+		contents = "1 file or directory"
+	}
+	fmt.Fprintf(&text, "%s: %s, %s\n", Printable(c.Target), contents, c.verdict())
 	_, err := io.WriteString(to, text.String())
 	return err
 }
 
 func (c Check) verdict() string {
 	switch {
+	case len(c.Repaired) > 0 && c.Damaged():
+		return "repaired in part; " + Counted(int64(len(c.Remaining)), "problem") + " left"
+	case slices.ContainsFunc(c.Repaired, harmful):
+		return "repaired; what was damaged is still lost, as told above"
 	case len(c.Repaired) > 0:
-		return fmt.Sprintf("%s repaired, %d left", Counted(int64(len(c.Repaired)), "problem"), len(c.Remaining))
+		return "repaired, and nothing lost"
 	case c.Damaged():
-		return Counted(int64(len(c.Remaining)), "problem") + "; 'flashfs get' copies the rest, and --repair mends the volume"
+		return Counted(int64(len(c.Remaining)), "problem") + "; 'flashfs get' copies the rest, and --repair keeps what it can (copy the image first)"
 	case len(c.Remaining) > 0:
 		return "nothing lost; --repair rewrites what has begun to rot"
 	default:

@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strconv"
 
@@ -41,17 +42,22 @@ type Wear struct {
 	Notes     []string     `json:"notes"`
 
 	Sectors []uint32 `json:"erases_by_sector"`
-	History []Spread `json:"history"`
+	History []Moment `json:"history"`
 
 	geometry layout.Geometry
 }
 
-// A Spread sums up the sectors' erases, after so many bytes were written.
+// A Spread sums up the sectors' erases.
 type Spread struct {
-	Written int64   `json:"written_bytes"`
-	Least   uint32  `json:"least"`
-	Mean    float64 `json:"mean"`
-	Most    uint32  `json:"most"`
+	Least uint32  `json:"least"`
+	Mean  float64 `json:"mean"`
+	Most  uint32  `json:"most"`
+}
+
+// A Moment is the spread after so many bytes were written.
+type Moment struct {
+	Written int64 `json:"written_bytes"`
+	Spread
 }
 
 // A Life is an amount that is written, and how long that takes if a rate is known.
@@ -69,8 +75,8 @@ type Retirement struct {
 
 // NewWear describes what e did. The command is that of its program, and rate its rate as it was typed.
 func NewWear(e wear.Experiment, r wear.Result, command []string, rate string) *Wear {
-	life := func(bytes float64) Life { return Life{bytes, e.Rate.Years(r, bytes)} }
-	spread := func(s wear.Spread) Spread { return Spread{s.WrittenBytes, s.Least, s.Mean, s.Most} }
+	life := func(bytes float64) Life { return Life{math.Round(bytes), e.Rate.Years(r, bytes)} }
+	spread := func(s wear.Spread) Spread { return Spread{s.Least, s.Mean, s.Most} }
 	w := &Wear{
 		Part: r.Part.Name, Size: r.Part.Geometry.Size, SectorSize: r.Part.Geometry.SectorSize(), geometry: r.Part.Geometry,
 		Workload: e.Job.Workload.Name, Command: command, Mounted: e.Mounter != nil, Static: e.Job.StaticBytes,
@@ -91,7 +97,7 @@ func NewWear(e wear.Experiment, r wear.Result, command []string, rate string) *W
 		w.Retired = append(w.Retired, Retirement{retired.Range.Start, retired.Range.Size(), life(float64(retired.WrittenBytes))})
 	}
 	for _, sample := range r.History {
-		w.History = append(w.History, spread(sample))
+		w.History = append(w.History, Moment{sample.WrittenBytes, spread(sample)})
 	}
 	return w
 }

@@ -112,7 +112,7 @@ func (w *Wear) chart(title string, lines ...series) chart {
 	const ticks = 4
 	highest := 0.0
 	for _, sample := range w.History {
-		highest = max(highest, lines[0].value(sample))
+		highest = max(highest, lines[0].value(sample.Spread))
 	}
 	step := roundStep(highest / ticks)
 	c := chart{Title: title}
@@ -124,7 +124,7 @@ func (w *Wear) chart(title string, lines ...series) chart {
 	for _, line := range lines {
 		var points strings.Builder
 		for _, sample := range w.History {
-			x, y := float64(sample.Written)/float64(max(1, w.Written)), line.value(sample)/(step*ticks)
+			x, y := float64(sample.Written)/float64(max(1, w.Written)), line.value(sample.Spread)/(step*ticks)
 			fmt.Fprintf(&points, "%.1f,%.1f ", min(x, 1)*chartWidth, (1-y)*chartHeight)
 		}
 		c.Lines = append(c.Lines, chartLine{line.name, points.String()})

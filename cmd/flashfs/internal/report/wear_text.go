@@ -39,7 +39,7 @@ func (w *Wear) WriteText(to io.Writer, color bool) error {
 func (w *Wear) writeHeatMap(text *strings.Builder, color bool) {
 	perCell := (len(w.Sectors) + heatColumns*heatRows - 1) / (heatColumns * heatRows)
 	cellSize := int64(perCell) * w.SectorSize
-	fmt.Fprintf(text, "\nErases of each %s, from 0 (under a tenth of the most) to 9 (up to %d)", layout.FormatSize(cellSize), w.Erases.Most)
+	fmt.Fprintf(text, "\nErases of each %s, from 0 (under a tenth of the most) to 9 (up to %d); all 9 is even wear", layout.FormatSize(cellSize), w.Erases.Most)
 	if len(w.Retired) > 0 {
 		text.WriteString("; x is retired")
 	}

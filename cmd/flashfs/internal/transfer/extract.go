@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -22,8 +23,8 @@ type ExtractOptions struct {
 	Devices bool // make device nodes
 	Setuid  bool // keep set-uid and set-gid bits, and attributes outside "user."
 	Partial bool // keep what can be read of a damaged file, with zeros for the rest
-	// Spare is a file of the host that must not be replaced: the one being read.
-	Spare fs.FileInfo
+	// MayReplace, if set, is asked before each regular file of the host is replaced.
+	MayReplace func(path string) error
 }
 
 // Extract makes local a copy of name. A directory is merged with one that exists, and a file that
@@ -40,6 +41,9 @@ func Extract(ctx context.Context, fsys fs.FS, name, local string, options Extrac
 	folder, base, err := destination(local, name, info)
 	if err != nil {
 		return nil, err
+	}
+	if err := unix.Access(folder, unix.W_OK); err != nil { // Or else each file would be blamed.
+		return nil, fmt.Errorf("cannot write to %s: %w", local, err)
 	}
 	root, err := os.OpenRoot(folder)
 	if err != nil {
@@ -60,7 +64,9 @@ func Extract(ctx context.Context, fsys fs.FS, name, local string, options Extrac
 func destination(local, name string, info fs.FileInfo) (folder, base string, err error) {
 	existing, err := os.Stat(local)
 	switch {
-	case errors.Is(err, fs.ErrNotExist) && local != "" && (info.IsDir() || !strings.HasSuffix(local, "/")):
+	case errors.Is(err, fs.ErrNotExist) && !info.IsDir() && strings.HasSuffix(local, "/"):
+		return local, path.Base(name), os.MkdirAll(local, 0o777)
+	case errors.Is(err, fs.ErrNotExist) && local != "":
 	case err != nil:
 		return "", "", fmt.Errorf("cannot write to %s: %w", local, Cause(err))
 	case existing.IsDir() && info.IsDir():
@@ -77,7 +83,7 @@ func destination(local, name string, info fs.FileInfo) (folder, base string, err
 		}
 	}
 	folder, base = filepath.Split(strings.TrimRight(local, "/"))
-	return folder + ".", base, nil
+	return cmp.Or(folder, "."), base, nil
 }
 
 type extraction struct {
@@ -190,8 +196,10 @@ func makeDirectory(dir item) error {
 func (e *extraction) extractFile(file item) error {
 	if existing, err := file.folder.Lstat(file.name); err == nil && existing.IsDir() {
 		return errors.New("a directory is in its way")
-	} else if err == nil && e.Spare != nil && os.SameFile(existing, e.Spare) {
-		return errors.New("it would replace the image that is being read")
+	} else if err == nil && existing.Mode().IsRegular() && e.MayReplace != nil {
+		if err := e.MayReplace(strings.TrimSuffix(e.root.Name(), "/") + "/" + file.local()); err != nil {
+			return err
+		}
 	}
 	draft := file
 	draft.name = ".flashfs-" + rand.Text()[:12]

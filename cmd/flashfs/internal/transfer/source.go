@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -76,6 +77,33 @@ func onKernelFileSystem(file *os.File) bool {
 
 // IsDir reports whether the source is a directory.
 func (s Source) IsDir() bool { return s.info.IsDir() }
+
+// Size returns the bytes in all of the source's files, of those that can be found.
+func (s Source) Size() (size int64) {
+	switch {
+	case s.piped != nil:
+		return s.piped.Size()
+	case s.info == nil:
+		return 0
+	case s.info.IsDir():
+		entries, _ := s.entries()
+		for _, entry := range entries {
+			size += entry.Size()
+		}
+	case s.info.Mode().IsRegular():
+		size = s.info.Size()
+	}
+	return size
+}
+
+// name returns what the source is called in its directory.
+func (s Source) name() (string, error) {
+	absolute, err := filepath.Abs(s.path)
+	if s.piped != nil || absolute == "/" {
+		return "", fmt.Errorf("%s has no name to go by in a directory; say what it is to be called", s.path)
+	}
+	return filepath.Base(absolute), err
+}
 
 func (s Source) stat() *syscall.Stat_t { return s.info.Sys().(*syscall.Stat_t) }
 

@@ -35,16 +35,30 @@ func Store(ctx context.Context, v *volume.Volume, source Source, name string, op
 	switch {
 	case err == nil && source.info.IsDir():
 		err = s.storeEntries(existing, source)
-	case err == nil && source.piped != nil:
-		err = fmt.Errorf("%s is a directory; say what the file is to be called", Absolute(name))
 	case err == nil:
-		err = s.store(existing, filepath.Base(source.path), source)
+		err = s.storeByName(existing, source)
 	default:
 		var parent *volume.Node
 		if parent, err = directory(v, path.Dir(name)); err != nil {
 			return fmt.Errorf("%w; make directories with 'flashfs mkdir -p'", Named(path.Dir(name), err))
 		}
-		err = s.store(parent, path.Base(name), source)
+		err = s.storeNamed(parent, path.Base(name), source)
+	}
+	return s.finish(err)
+}
+
+// StoreInto puts each of the sources into dir under its own name, and commits. It makes dir if that
+// is missing.
+func StoreInto(ctx context.Context, v *volume.Volume, sources []Source, dir string, options StoreOptions) error {
+	if err := v.MkdirAll(dir, 0o755); err != nil {
+		return Named(dir, err)
+	}
+	s := newStorage(ctx, v, options)
+	node, err := directory(v, dir)
+	for _, source := range sources {
+		if err == nil {
+			err = s.storeByName(node, source)
+		}
 	}
 	return s.finish(err)
 }
@@ -104,6 +118,24 @@ func (s *storage) storeEntries(dir *volume.Node, source Source) error {
 	return nil
 }
 
+func (s *storage) storeByName(dir *volume.Node, source Source) error {
+	name, err := source.name()
+	if err != nil {
+		return err
+	}
+	return s.storeNamed(dir, name, source)
+}
+
+// storeNamed stores a source that the user has named, and that so cannot be left out in silence.
+func (s *storage) storeNamed(dir *volume.Node, name string, source Source) error {
+	for _, omitted := range s.Omit {
+		if info, err := os.Stat(omitted); err == nil && os.SameFile(info, source.info) && source.piped == nil {
+			return source.blame(errors.New("an image cannot be put into itself"))
+		}
+	}
+	return s.store(dir, name, source)
+}
+
 // omits goes by a file's place, for a side file is replaced while the volume is written.
 func (s *storage) omits(dir Source, name string) bool {
 	return slices.ContainsFunc(s.Omit, func(omitted string) bool {
@@ -143,13 +175,7 @@ func (s *storage) store(dir *volume.Node, name string, source Source) error {
 // replace leaves the old file or the new one after a power cut, unless InPlace is set.
 func (s *storage) replace(dir *volume.Node, name string, source Source) error {
 	if s.InPlace {
-		if err := dir.Unlink(name); err != nil {
-			return err
-		}
-		if err := s.volume.Sync(); err != nil { // which frees its room
-			return err
-		}
-		return s.create(dir, name, source)
+		return s.replaceInPlace(dir, name, source)
 	}
 	const draft = ".flashfs-put"
 	if err := dir.Unlink(draft); err != nil && !errors.Is(err, fs.ErrNotExist) { // left by a power cut
@@ -159,6 +185,19 @@ func (s *storage) replace(dir *volume.Node, name string, source Source) error {
 		return err
 	}
 	return dir.Rename(draft, dir, name, volume.RenameReplace)
+}
+
+// replaceInPlace cannot be interrupted, for that would leave neither file.
+func (s *storage) replaceInPlace(dir *volume.Node, name string, source Source) error {
+	defer func(ctx context.Context) { s.ctx = ctx }(s.ctx)
+	s.ctx = context.WithoutCancel(s.ctx)
+	if err := dir.Unlink(name); err != nil {
+		return err
+	}
+	if err := s.volume.Sync(); err != nil { // which frees its room
+		return err
+	}
+	return s.create(dir, name, source)
 }
 
 // create makes anything but a directory.

@@ -11,8 +11,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/access"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/layout"
 )
 
 // storeOptions say how files of the host go into the named target. Only root gives files away
@@ -21,11 +23,26 @@ func storeOptions(name string, owner ownerFlag) (options transfer.StoreOptions, 
 	if options.Owner = owner.Owner; options.Owner == nil && os.Getuid() != 0 {
 		options.Owner = new(access.CurrentOwner())
 	}
-	if image, err := filepath.EvalSymlinks(name); err == nil {
-		options.Omit = []string{image, image + ".chip"}
+	if image, err := filepath.EvalSymlinks(name); err == nil { // It fails for one that is yet to be made.
+		name = image
+	}
+	if target.IsFile(name) {
+		options.Omit = []string{name, name + ".chip"}
 	}
 	options.NoLaterThan, err = access.SourceDateEpoch()
 	return options, err
+}
+
+// explainSize adds how much was to be stored to the error that there is no room for it.
+func explainSize(err error, sources ...transfer.Source) error {
+	if !errors.Is(err, volume.ErrNoSpace) {
+		return err
+	}
+	var size int64
+	for _, source := range sources {
+		size += source.Size()
+	}
+	return fmt.Errorf("%w; all that was to be copied has %s before compression", err, layout.FormatSize(size))
 }
 
 // ownerFlag takes UID:GID.

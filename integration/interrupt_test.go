@@ -1,0 +1,66 @@
+package integration
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/flashfs/flashfs/layout"
+)
+
+// interruptedAt runs flashfs on the rig, and sends it Ctrl-C while the chip takes its nth program.
+func (r *rig) interruptedAt(n int, args ...string) outcome {
+	r.t.Helper()
+	cmd := command(r.t, binary, args...)
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	reached, signalled := make(chan struct{}), make(chan struct{})
+	wait := sync.OnceFunc(func() { close(reached); <-signalled })
+	r.inject(fromProgram(n, func(_, _ []byte) error { wait(); return nil }))
+	defer r.inject(nil)
+	must(r.t, cmd.Start())
+	ended := make(chan error, 1)
+	go func() { ended <- cmd.Wait() }()
+	select {
+	case <-reached:
+		must(r.t, cmd.Process.Signal(os.Interrupt))
+		close(signalled)
+		<-ended
+	case err := <-ended:
+		r.t.Fatalf("it ended too soon: %v\n%s", err, &stderr)
+	}
+	return outcome{stderr: stderr.String(), code: cmd.ProcessState.ExitCode()}
+}
+
+func TestAnInterruptedPutLeavesTheOldFileOrTheNew(t *testing.T) {
+	t.Parallel()
+	const size = 300 * layout.KiB
+	for _, test := range []struct {
+		part, left, saying string
+	}{
+		{"SST26VF016B", "old", "unfinished"},
+		{"SST26WF040B", "new", "is finished first"}, // Both do not fit.
+	} {
+		r := newRig(t, test.part)
+		target := r.overTCP()
+		flashfs(t, "format", target)
+		flashfs(t, "put", target, scratchFile(t, noise("old", size)), "/file")
+		got := r.interruptedAt(20, "put", target, scratchFile(t, noise("new", size)), "/file")
+		if (got.code == 0) != (test.left == "new") || !strings.Contains(got.stderr, test.saying) {
+			t.Errorf("%s: %+v", test.part, got)
+		}
+		if flashfs(t, "ls", target) != "file\n" || flashfs(t, "cat", target, "/file") != string(noise(test.left, size)) {
+			t.Errorf("%s: the %s file is not all that is left", test.part, test.left)
+		}
+	}
+}
+
+func TestAnInterruptedFormatSaysThatItIsUnfinished(t *testing.T) {
+	t.Parallel()
+	r, tree := newRig(t, "SST26WF040B"), filepath.Dir(scratchFile(t, noise("tree", 300*layout.KiB)))
+	if got := r.interruptedAt(100, "format", r.overTCP(), "--from", tree); got.code != 1 || !strings.Contains(got.stderr, "interrupted; the work is unfinished") {
+		t.Errorf("%+v", got)
+	}
+}
