@@ -35,8 +35,9 @@ func newInspectCommand() *cobra.Command {
 U-Boot environments, boot images, and blank, zeroed and high-entropy ranges.
 
 It knows flashfs, littlefs, SPIFFS, JFFS2, FAT and SquashFS, at any offset. A dump
-may be Intel HEX, S-records, UF2 or gzip, may repeat, and may have its bytes
-swapped in pairs. TARGET may also be the directory where a volume is mounted.
+may be Intel HEX, S-records or UF2, may be compressed (gzip, xz, zstd, bzip2, zip),
+may repeat, and may have its bytes swapped in pairs. TARGET may also be the
+directory where a volume is mounted, or - for standard input.
 
 Nothing is changed. The exit code is 1 if anything is found damaged.`,
 		Example: `  flashfs inspect dump.bin
@@ -63,6 +64,7 @@ func inspect(cmd *cobra.Command, name string, options inspectOptions) error {
 	if err != nil {
 		return err
 	}
+	inspection.Verified = options.verify
 	if err := writeInspection(cmd, inspection, options); err != nil {
 		return err
 	}

@@ -2,8 +2,8 @@
 // among it as read-only [io/fs.FS] values: littlefs, SPIFFS, JFFS2, FAT and SquashFS. It needs no
 // offsets and no parameters.
 //
-// [Scan] first undoes what happened to a dump on its way: gzip, a container such as Intel HEX,
-// repeats, and swapped bytes. Then it asks each format where it lies, and sorts what is left into
+// [Scan] first undoes what happened to a dump on its way: compression, a container such as Intel
+// HEX, repeats, and swapped bytes. Then it asks each format where it lies, and sorts what is left into
 // blank, zeroed, high-entropy and other data. The input is never changed, and any number of
 // goroutines may read a [Dump] and its files at once.
 package dump

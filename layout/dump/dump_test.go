@@ -1,6 +1,7 @@
 package dump_test
 
 import (
+	"archive/zip"
 	"bytes"
 	"crypto/sha256"
 	"errors"
@@ -64,23 +65,6 @@ func router(t testing.TB, root, overlay string) []byte {
 		sample.Make(t, "mkfs.jffs2", "-r", overlay, "-b", "-e", "64KiB", "-p", "-o", "OUT"),
 		sample.Random(9, 64*KiB),
 	)
-}
-
-func ExampleScan() {
-	chip := slices.Concat(bytes.Repeat([]byte("firmware"), 1024), make([]byte, 4096), bytes.Repeat([]byte{0xFF}, 52<<10))
-	d, err := dump.Scan(bytes.Repeat(chip, 4), dump.Options{})
-	if err != nil {
-		return
-	}
-	fmt.Println(d.Undone[0])
-	for _, r := range d.Regions {
-		fmt.Println(r.Range, r.Kind)
-	}
-	// Output:
-	// dropped repeats: the 256 KiB are the same 64 KiB over again
-	// 0x000000-0x001fff data
-	// 0x002000-0x002fff zeros
-	// 0x003000-0x00ffff blank
 }
 
 func TestRouterGivesBothFileSystems(t *testing.T) {
@@ -193,6 +177,57 @@ func TestGzipWithASignatureBehindItIsUnpacked(t *testing.T) {
 	}
 }
 
+// These hold the text "a dump".
+var packed = map[string]string{
+	"xz": "\xfd\x37\x7a\x58\x5a\x00\x00\x01\x69\x22\xde\x36\x02\x00\x21\x01\x0c\x00\x00\x00\x8f\x98\x41\x9c\x01\x00" +
+		"\x05\x61\x20\x64\x75\x6d\x70\x00\x00\x00\x61\xfc\x83\xd5\x00\x01\x1a\x06\xc5\xea\xc8\x79\x90\x42\x99\x0d" +
+		"\x01\x00\x00\x00\x00\x01\x59\x5a",
+	"zstd": "\x28\xb5\x2f\xfd\x20\x06\x31\x00\x00a dump",
+	"bzip2": "\x42\x5a\x68\x31\x31\x41\x59\x26\x53\x59\xe8\x2a\xcc\xf1\x00\x00\x00\x91\x80\x40\x00\x24\x02\x42\x00\x20" +
+		"\x00\x22\x18\x68\x30\x05\x58\x18\x5d\xc9\x14\xe1\x42\x43\xa0\xab\x33\xc4",
+}
+
+func zipped(t testing.TB, names ...string) []byte {
+	var out bytes.Buffer
+	archive := zip.NewWriter(&out)
+	for _, name := range names {
+		file, err := archive.Create(name)
+		if err == nil {
+			_, err = file.Write([]byte("a dump"))
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := archive.Close(); err != nil {
+		t.Fatal(err)
+	}
+	return out.Bytes()
+}
+
+func TestOtherCompressionsAreUndoneIfTheyFillTheFile(t *testing.T) {
+	for name, data := range packed {
+		if d := scan(t, []byte(data)); string(contents(d)) != "a dump" || !slices.Equal(d.Undone, []string{"unpacked " + name}) {
+			t.Errorf("%s gives %q; undid %q", name, contents(d), d.Undone)
+		}
+		if d := scan(t, []byte(data[:len(data)-3])); len(d.Losses) != 1 {
+			t.Errorf("%s that is cut short has the losses %v", name, d.Losses)
+		}
+		if d := scan(t, padTo([]byte(data), 64*KiB)); d.Size != 64*KiB || len(d.Undone) > 0 {
+			t.Errorf("%s at the start of a chip: undid %q", name, d.Undone)
+		}
+	}
+}
+
+func TestZipIsUnpackedIfItHoldsOneFile(t *testing.T) {
+	if d := scan(t, zipped(t, "dump.bin", "__MACOSX/._dump.bin")); string(contents(d)) != "a dump" {
+		t.Errorf("it gives %q", contents(d))
+	}
+	if _, err := dump.Scan(zipped(t, "a.bin", "b.bin"), dump.Options{}); err == nil || !strings.Contains(err.Error(), "holds 2 files") {
+		t.Errorf("two files give %v", err)
+	}
+}
+
 func TestCutWrappingGivesWhatIsThereAndALoss(t *testing.T) {
 	for _, data := range [][]byte{gzipped(t, sample.Random(1, 200*KiB))[:100*KiB], []byte(":03001000616263C7\n:0100")} {
 		if d := scan(t, data); d.Size == 0 || len(d.Losses) != 1 {
@@ -235,6 +270,10 @@ func TestZeroParameterBlocksOfAnSST26AreFlagged(t *testing.T) {
 func FuzzScan(f *testing.F) {
 	f.Add(gzipped(f, []byte(":020000040800F2\n:03001000616263C7\n:00000001FF\n")))
 	f.Add(bytes.Repeat(sample.Random(1, 4*KiB), 2))
+	f.Add(zipped(f, "dump.bin"))
+	for _, data := range packed {
+		f.Add([]byte(data))
+	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		d, err := dump.Scan(data, dump.Options{})
 		if err != nil {

@@ -12,7 +12,7 @@ import (
 // later releases may add more:
 //
 //   - file systems: "littlefs", "SPIFFS", "JFFS2", "FAT12", "FAT16", "FAT32" and "SquashFS";
-//   - "ESP-IDF partition table" and "ESP-IDF program";
+//   - "ESP-IDF partition table", "ESP-IDF boot loader" and "ESP-IDF program";
 //   - "U-Boot environment", "uImage", "FIT image", "Allwinner SPL" and "device tree".
 type Kind string
 

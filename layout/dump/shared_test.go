@@ -111,7 +111,7 @@ func TestOtherPeoplesFirmwareIsMapped(t *testing.T) {
 		"uboot-sunxi-spl-uimage.bin": "0x000000-0x005fff Allwinner SPL|0x008000-0x051488 uImage",
 		"ihex-microbit-upy.hex":      "0x0388b8-0x100010bf gap|0x100010c0-0x100010db data",
 		"srec-fact.srec":             "0x000000-0x000045 data",
-		"esp32-fluiddial-lfs.bin":    "0x008000-0x008bff ESP-IDF partition table|0x290000-0x3effff littlefs in spiffs",
+		"esp32-fluiddial-lfs.bin":    "0x001000-0x00547f ESP-IDF boot loader|0x008000-0x008bff ESP-IDF partition table|0x290000-0x3effff littlefs in spiffs",
 	} {
 		got := mapOf(scan(t, read(t, testenv.Shared(t, "images/"+name))))
 		for line := range strings.SplitSeq(want, "|") {

@@ -4,22 +4,13 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
-
-	"github.com/klauspost/compress/gzip"
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/container"
-	"github.com/flashfs/flashfs/layout/dump/internal/search"
 )
 
 const (
-	gzipMagic     = "\x1f\x8b\x08"
-	maxGzipLayers = 4
-	// OpenWrt appends a signature to its compressed images.
-	maxGzipTrailer = 2 * layout.KiB
-
 	// Below this, an address in a container is taken for an offset on the chip. Above it, it is where
 	// a processor maps the chip, and the dump begins with the block that has the first byte.
 	firstMappedAddress = 16 * layout.MiB
@@ -31,7 +22,7 @@ const (
 
 // unpack takes data out of its wrappings, and surveys it.
 func (d *Dump) unpack(data []byte) error {
-	data, err := d.gunzip(data)
+	data, err := d.decompress(data)
 	if err != nil {
 		return err
 	}
@@ -121,58 +112,4 @@ func (b bank) endOfVolumes() (end int64) {
 		}
 	}
 	return end
-}
-
-func (d *Dump) gunzip(data []byte) ([]byte, error) {
-	for layers := 0; bytes.HasPrefix(data, []byte(gzipMagic)); layers++ {
-		if layers == maxGzipLayers {
-			return nil, fmt.Errorf("it is compressed with gzip more than %d times over", maxGzipLayers)
-		}
-		inner, rest, err := gunzipMembers(data)
-		switch {
-		case errors.Is(err, io.ErrUnexpectedEOF):
-			d.Losses = append(d.Losses, fmt.Errorf("gzip: %w", ErrCutShort))
-		case errors.Is(err, ErrTooLarge):
-			return nil, fmt.Errorf("unpacked from gzip, it is %w", err)
-		case err != nil && len(inner) > 0:
-			return nil, fmt.Errorf("its gzip stream is %w: %w", ErrDamaged, err)
-		case len(inner) == 0 || len(rest)-search.Run(rest, 0) > maxGzipTrailer:
-			return data, nil // a dump that only begins with something compressed, such as a kernel
-		}
-		data = inner
-		d.Undone = append(d.Undone, "unpacked gzip")
-		if err == nil && len(rest) > 0 {
-			d.Undone = append(d.Undone, "left out the "+layout.FormatSize(int64(len(rest)))+" behind the gzip stream")
-		}
-	}
-	return data, nil
-}
-
-// gunzipMembers returns what the gzip members at the start of data hold, and what follows them. It
-// measures them first, so that too much is refused before it takes any memory.
-func gunzipMembers(data []byte) (inner, rest []byte, err error) {
-	size, _, err := copyMembers(io.Discard, data)
-	if errors.Is(err, ErrTooLarge) {
-		return nil, nil, err
-	}
-	out := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
-	_, rest, err = copyMembers(out, data)
-	return out.Bytes(), rest, err
-}
-
-func copyMembers(out io.Writer, data []byte) (size int64, rest []byte, err error) {
-	source := bytes.NewReader(data)
-	var reader gzip.Reader
-	for rest = data; err == nil && bytes.HasPrefix(rest, []byte(gzipMagic)); rest = data[len(data)-source.Len():] {
-		if err = reader.Reset(source); err != nil {
-			break
-		}
-		reader.Multistream(false)
-		var copied int64
-		copied, err = io.Copy(out, io.LimitReader(&reader, MaxSize+1-size))
-		if size += copied; size > MaxSize {
-			err = ErrTooLarge
-		}
-	}
-	return size, rest, err
 }

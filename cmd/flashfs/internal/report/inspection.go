@@ -22,6 +22,9 @@ type Inspection struct {
 	Fits     []string `json:"fits,omitempty"`
 	FitsSize int64    `json:"fits_size,omitempty"`
 
+	// Verified is true if every file was read.
+	Verified bool `json:"verified"`
+
 	Undone            []string    `json:"undone,omitempty"`
 	Losses            []string    `json:"losses,omitempty"`
 	ReadLocked        []Span      `json:"read_locked,omitempty"`

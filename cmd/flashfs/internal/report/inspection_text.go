@@ -32,6 +32,9 @@ func (in *Inspection) WriteText(w io.Writer) error {
 	if !slices.ContainsFunc(in.Regions, Region.IsFileSystem) {
 		out.line("")
 		out.line("No file system that can be read was found.")
+	} else if !in.Verified {
+		out.line("")
+		out.line("The contents of files were not checked; --verify reads them all.")
 	}
 	return out.Flush()
 }
@@ -82,9 +85,12 @@ func (in *Inspection) Headline() string {
 	case fits == "":
 		return size
 	case in.FitsSize == in.Size:
-		return size + ", the size of " + fits
+		return size + "; known parts of that size: " + fits
 	}
-	return fmt.Sprintf("%s (%d bytes), which fits %s", size, in.Size, fits)
+	if in.Size >= layout.KiB {
+		size += fmt.Sprintf(" (%d bytes)", in.Size)
+	}
+	return size + "; the smallest known parts that it fits: " + fits
 }
 
 // Notes says what applies to the target as a whole.
@@ -103,7 +109,7 @@ func (in *Inspection) Notes() []string {
 		notes = append(notes, fmt.Sprintf("read-locked, so it reads as zeros: %v", merged(in.ReadLocked)))
 	}
 	if len(in.PerhapsReadLocked) > 0 {
-		notes = append(notes, fmt.Sprintf("perhaps read-locked, being all-zero parameter blocks of an SST26: %v", merged(in.PerhapsReadLocked)))
+		notes = append(notes, fmt.Sprintf("perhaps read-locked, if the chip is an SST26, whose locked blocks read as zeros: %v", merged(in.PerhapsReadLocked)))
 	}
 	return notes
 }
@@ -134,8 +140,13 @@ func (r Region) Title() string {
 		counts[file.Type]++
 		size += file.Size
 	}
-	title += fmt.Sprintf(": %s of %s", Count(counts["file"], "file"), layout.FormatSize(size))
-	for _, other := range [][2]string{{"directory", "folder"}, {"symlink", "symbolic link"}, {"special", "special file"}} {
+	title += fmt.Sprintf(": %s (%s)", Count(counts["file"], "file"), layout.FormatSize(size))
+	if count := counts["directory"]; count == 1 {
+		title += ", 1 directory"
+	} else if count > 1 {
+		title += fmt.Sprintf(", %d directories", count)
+	}
+	for _, other := range [][2]string{{"symlink", "symbolic link"}, {"special", "special file"}} {
 		if count := counts[other[0]]; count > 0 {
 			title += ", " + Count(count, other[1])
 		}

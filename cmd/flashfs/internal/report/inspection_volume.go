@@ -159,7 +159,7 @@ func (v *Volume) eraseCounts() string {
 	for _, s := range v.Segments {
 		total += float64(s.Erases)
 	}
-	return fmt.Sprintf("%d to %d a segment, %.1f on average",
+	return fmt.Sprintf("per segment: least %d, most %d, mean %.1f",
 		slices.MinFunc(v.Segments, byErases).Erases, slices.MaxFunc(v.Segments, byErases).Erases, total/float64(len(v.Segments)))
 }
 

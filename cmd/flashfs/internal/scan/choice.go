@@ -158,7 +158,7 @@ func (s *Map) CommandsFor(r dump.Region) []string {
 	case !slices.ContainsFunc(s.Regions, func(other dump.Region) bool { return other.Range == r.Range }):
 		choice += fmt.Sprintf(" --size %#x", min(r.End, s.Size)-r.Start)
 	}
-	name := report.ShellWord(s.Name)
+	name := report.ShellWord(pathOf(s.Name))
 	return []string{
 		"flashfs ls " + name + " /" + choice,
 		"flashfs get " + name + " / out" + choice,

@@ -122,8 +122,16 @@ func VolumeRegion(v *volume.Volume) dump.Region {
 	}}
 }
 
+// pathOf gives standard input a name that every command takes.
+func pathOf(name string) string {
+	if name == "-" {
+		return "/dev/stdin"
+	}
+	return name
+}
+
 func readDumpFile(name string) ([]byte, error) {
-	file, err := os.Open(name)
+	file, err := os.Open(pathOf(name))
 	if err != nil {
 		return nil, err
 	}

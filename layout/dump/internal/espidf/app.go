@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
@@ -28,9 +29,12 @@ func FindApps(dump []byte) []region.Region {
 	return search.All(dump, descriptionMagic, descriptionOffset, parseApp)
 }
 
+func isImage(data []byte) bool {
+	return len(data) >= descriptionOffset+descriptionSize && data[0] == appMagic && data[1] >= 1 && data[1] <= maxSegments
+}
+
 func isApp(data []byte) bool {
-	return len(data) >= descriptionOffset+descriptionSize && data[0] == appMagic && data[1] >= 1 && data[1] <= maxSegments &&
-		bytes.HasPrefix(data[descriptionOffset:], []byte(descriptionMagic))
+	return isImage(data) && bytes.HasPrefix(data[descriptionOffset:], []byte(descriptionMagic))
 }
 
 func parseApp(data []byte, _ *effort.Meter) (region.Region, bool) {
@@ -46,18 +50,34 @@ func parseApp(data []byte, _ *effort.Meter) (region.Region, bool) {
 			app.Params = append(app.Params, param)
 		}
 	}
-	app.End = appHeaderSize
-	for range data[1] {
-		if app.End += segmentHeaderSize; app.End <= int64(len(data)) {
-			app.End += int64(binary.LittleEndian.Uint32(data[app.End-4:]))
-		}
-	}
-	app.End = app.End&^15 + 16 // padding, and a checksum byte at its end
-	if hasDigest := data[appHeaderSize-1] == 1; hasDigest {
-		app.End += digestSize
-	}
-	if app.End > int64(len(data)) {
+	if app.End = imageSize(data); app.End > int64(len(data)) {
 		app.Err = tree.ErrCutShort
 	}
 	return app, app.End <= maxChipSize
+}
+
+func imageSize(data []byte) int64 {
+	size := int64(appHeaderSize)
+	for range data[1] {
+		if size += segmentHeaderSize; size <= int64(len(data)) {
+			size += int64(binary.LittleEndian.Uint32(data[size-4:]))
+		}
+	}
+	size = size&^15 + 16 // padding, and a checksum byte at its end
+	if hasDigest := data[appHeaderSize-1] == 1; hasDigest {
+		size += digestSize
+	}
+	return size
+}
+
+// findBootLoader looks before a table, at each address where one of the chips starts. A boot loader
+// is an image without the description of a program.
+func findBootLoader(dump []byte, chipStart, tableStart int64) (region.Region, bool) {
+	for _, address := range []int64{0, 0x1000, 0x2000} {
+		if at := chipStart + address; at >= 0 && at < tableStart && isImage(dump[at:tableStart]) {
+			loader := region.Region{Range: layout.Span(at, imageSize(dump[at:tableStart])), Kind: "ESP-IDF boot loader"}
+			return loader, loader.End <= tableStart
+		}
+	}
+	return region.Region{}, false
 }

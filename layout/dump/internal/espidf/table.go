@@ -34,18 +34,23 @@ var dataTypes = map[byte]string{
 	0x80: "esphttpd", 0x81: "fat", 0x82: "spiffs", 0x83: "littlefs",
 }
 
-// FindTables returns the partition tables in dump. It is a [region.Finder].
+// FindTables returns the partition tables in dump, and then the boot loaders before them. It is a
+// [region.Finder].
 func FindTables(dump []byte) []region.Region {
 	tables := search.All(dump, entryMagic, 0, parseTable)
 	// The search goes on inside a table that fails its digest, and finds its tail again.
 	tables = slices.CompactFunc(tables, func(a, b region.Region) bool { return a.Overlaps(b.Range) })
+	var loaders []region.Region
 	for _, table := range tables {
 		shift := table.Start - chipAddress(dump, table)
 		for i, partition := range table.Partitions {
 			table.Partitions[i].Range = layout.Span(partition.Start+shift, partition.Size())
 		}
+		if loader, ok := findBootLoader(dump, shift, table.Start); ok {
+			loaders = append(loaders, loader)
+		}
 	}
-	return tables
+	return append(tables, loaders...)
 }
 
 func parseTable(data []byte, work *effort.Meter) (region.Region, bool) {
