@@ -9,6 +9,7 @@ import (
 )
 
 func TestOtherPeoplesImagesAreExtractedAndMountedWithNoFlags(t *testing.T) {
+	t.Parallel()
 	lists, err := filepath.Glob(needShared(t, "images") + "/*.sha256")
 	if err != nil || len(lists) == 0 {
 		t.Fatal("no images", err)
@@ -31,6 +32,7 @@ func TestOtherPeoplesImagesAreExtractedAndMountedWithNoFlags(t *testing.T) {
 }
 
 func TestPartitionsChooseAndForeignVolumesAreNotWritten(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	// The second program slot is blank, and becomes a volume of our own.
 	s.sh(`cat ` + needShared(t, "images/esp32-fluiddial-lfs.bin") + ` >chip.img
@@ -58,6 +60,7 @@ func TestPartitionsChooseAndForeignVolumesAreNotWritten(t *testing.T) {
 }
 
 func TestOwnVolumeSurvivesEveryWayOfBringingADump(t *testing.T) {
+	t.Parallel()
 	needProgram(t, "srec_cat")
 	s := newSite(t)
 	s.sh(`mkdir tree; seq 30000 >tree/numbers
@@ -72,6 +75,7 @@ func TestOwnVolumeSurvivesEveryWayOfBringingADump(t *testing.T) {
 }
 
 func TestCutDumpGivesWhatIsLeftAndNamesTheRest(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	s.sh(`mkdir tree; echo kept >tree/a; head -c 200000 /dev/urandom >tree/z
 		` + needProgram(t, "mkfs.jffs2") + ` -r tree | head -c 100001 >chip.img`)
@@ -81,6 +85,7 @@ func TestCutDumpGivesWhatIsLeftAndNamesTheRest(t *testing.T) {
 }
 
 func TestInspectOfAMountPointShowsTheLiveVolume(t *testing.T) {
+	t.Parallel()
 	s := mounted(t)
 	s.sh("seq 30000 >mnt/numbers")
 	var live struct {
@@ -105,6 +110,7 @@ func TestInspectOfAMountPointShowsTheLiveVolume(t *testing.T) {
 }
 
 func TestForeignVolumeIsReadFromALiveChip(t *testing.T) {
+	t.Parallel()
 	image := filepath.Join(t.TempDir(), "chip.img")
 	run(t, "install", "-m", "644", needShared(t, "images/fat12-bang.img"), image)
 	want := flashfs(t, "ls", "-lR", image)

@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/flashfs/flashfs/layout"
@@ -106,10 +105,14 @@ func TestMountOnFailedHardwareAnswersEIOAndUnmounts(t *testing.T) {
 			r.checkNoComplaints()
 
 			r.inject(fromProgram(3, failure(t)))
-			checkErrno(t, "write", os.WriteFile(s.path("lost"), noise("lost", 8*layout.KiB), 0o644), syscall.EIO)
-			_, err := os.ReadFile(s.path("noise.bin"))
-			checkErrno(t, "read", err, syscall.EIO)
-			if got := attempt(t, command(t, binary, "unmount", s.dir)); got.code != 1 || got.stderr == "" {
+			// Not from this process. Whatever it starts has copies of its descriptors until it has closed them
+			// all, and one on the chip that stalls would keep every other mount busy for seconds.
+			for _, script := range []string{"cp " + scratchFile(t, noise("lost", 8*layout.KiB)) + " mnt/lost", "cat mnt/noise.bin"} {
+				if got := attempt(t, s.shell(script)); got.code == 0 || !strings.Contains(got.stderr, "Input/output error") {
+					t.Errorf("%s: %+v", script, got)
+				}
+			}
+			if got := attempt(t, command(t, binary, "unmount", s.dir)); got.code != 1 || !strings.Contains(got.stderr, "not saved") {
 				t.Errorf("unmount should tell of the loss, and gives %+v", got)
 			}
 			if s.isMounted() {

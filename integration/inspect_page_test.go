@@ -18,6 +18,7 @@ func browse(t *testing.T, page string, args ...string) string {
 }
 
 func TestPageDrawsTheMapToScale(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	page, screenshot := filepath.Join(dir, "page.html"), filepath.Join(dir, "page.png")
 	flashfs(t, "inspect", needShared(t, "images/esp32-fluiddial-lfs.bin"), "--html", page)
@@ -48,6 +49,7 @@ func TestPageDrawsTheMapToScale(t *testing.T) {
 }
 
 func TestMarkupInNamesStaysText(t *testing.T) {
+	t.Parallel()
 	files, dir := t.TempDir(), t.TempDir()
 	if err := os.WriteFile(filepath.Join(files, "<img src=x>\x1b[31m"), nil, 0o644); err != nil {
 		t.Fatal(err)

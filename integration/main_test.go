@@ -4,10 +4,13 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -20,6 +23,8 @@ const commandTimeout = 5 * time.Minute
 var binary string
 
 func TestMain(m *testing.M) {
+	// Many tests spend their time waiting, for a time-out or a disk. The command line overrides this.
+	_ = flag.Set("test.parallel", strconv.Itoa(2*runtime.GOMAXPROCS(0))) // The flag exists.
 	code, err := buildAndTest(m)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)

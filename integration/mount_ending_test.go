@@ -16,6 +16,7 @@ import (
 )
 
 func TestEveryWayOfEndingAMountSavesEverything(t *testing.T) {
+	t.Parallel()
 	for name, script := range map[string]string{
 		"unmount":     "flashfs unmount mnt",
 		"umount":      "umount mnt",

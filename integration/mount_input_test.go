@@ -9,6 +9,7 @@ import (
 )
 
 func TestBadInputToMountGetsOneLineAndChangesNothing(t *testing.T) {
+	t.Parallel()
 	s := mounted(t)
 	s.sh(`mkdir free full; : >full/file; : >empty.img
 		head -c 2097152 /dev/zero | tr '\0' '\377' >blank.img; head -c 2097152 /dev/urandom >foreign.img

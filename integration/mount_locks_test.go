@@ -56,6 +56,7 @@ func TestAWriteLockedFileCannotBeChanged(t *testing.T) {
 
 func TestGetfattrShowsTheChipAndOnlyItsOwnerMaySetLocks(t *testing.T) {
 	needProgram(t, "getfattr")
+	needRoot(t)
 	s := mounted(t, "-o", "allow_other")
 	got := s.sh("echo x >mnt/f; chmod 666 mnt/f; getfattr -d mnt mnt/f; getfattr -n user.flash.extents mnt/f")
 	for _, want := range []string{`user.flash.part="SST26VF032BEUI"`, `user.flash.jedec_id="bf2642"`, `user.flash.write_lock="none"`, `extents="0x`} {

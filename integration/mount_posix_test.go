@@ -31,6 +31,7 @@ func TestAMountPassesPosixtest(t *testing.T) {
 }
 
 func TestSixteenProcessesAreCleanUnderTheRaceDetector(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	needProgram(t, "cc")
 	racing := filepath.Join(s.folder, "flashfs-race")
@@ -94,6 +95,7 @@ func TestSetuidFilesAndDevicesWorkOnlyWhenAskedFor(t *testing.T) {
 }
 
 func TestChangingAFileTakesItsSetuidBitsAway(t *testing.T) {
+	needRoot(t)
 	s := mounted(t, "-o", "allow_other")
 	for _, change := range []string{"echo >>mnt/f", "echo >mnt/f", ": >mnt/f", "truncate -s 1 mnt/f"} {
 		s.sh("echo old >mnt/f; chmod 6777 mnt/f; " + change + "; test $(stat -c %a mnt/f) = 6777") // root keeps them

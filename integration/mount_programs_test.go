@@ -4,24 +4,14 @@ import (
 	"bytes"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
 )
 
-// Under go run, the daemon's binary is deleted as soon as the command returns.
-func TestQuickStartWorksUnderGoRun(t *testing.T) {
-	s := newSite(t)
-	source := filepath.Join(strings.TrimSpace(run(t, "go", "env", "GOROOT")), "src/encoding/json")
-	run(t, "go", "run", "../cmd/flashfs", "mount", "--create", "SST26VF016B", s.image, s.dir, "--log", s.log)
-	run(t, "cp", "-a", source, s.dir)
-	s.unmount()
-	s.sh("flashfs get chip.img / out; diff -r out/json " + source + "; flashfs check chip.img; chmod -R u+w out")
-}
-
 func TestAnOrdinaryUserNeedsNothingButFUSE(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	needProgram(t, "fusermount3")
 	if attempt(t, s.shellOfNobody("test -w /dev/fuse")).code != 0 {
@@ -61,6 +51,7 @@ const awkwardTree = `
 	[ "$(id -u)" != 0 ] || chown -h 12:34 soft noise sub`
 
 func TestCopiesInAndOutKeepEverything(t *testing.T) {
+	t.Parallel()
 	for program, script := range map[string]string{
 		"cp":      "cp -a src mnt/",
 		"rsync":   "rsync -aHXS --modify-window=-1 src mnt/", // to the nanosecond

@@ -31,6 +31,9 @@ func needFUSE(t testing.TB) {
 		lacking(t, err.Error())
 	}
 	must(t, device.Close())
+	if os.Geteuid() != 0 {
+		needProgram(t, "fusermount3")
+	}
 }
 
 func newSite(t *testing.T) site {

@@ -35,7 +35,9 @@ func goSettings(t *testing.T) string {
 	return "export " + strings.Join(settings, " ") + "\n"
 }
 
+// Under the quick start's go run, the daemon's binary is deleted as soon as the command returns.
 func TestReadmeCommandsWorkAsWritten(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	for _, name := range []string{"go.mod", "go.sum", "cmd", "ftl", "layout", "media", "protect"} {
 		run(t, "cp", "-r", filepath.Join("..", name), s.folder)
@@ -50,7 +52,7 @@ func TestReadmeCommandsWorkAsWritten(t *testing.T) {
 			t.Errorf(".ci/run does not run %q: %v", testCommand, err)
 		}
 	}
-	s.sh("test -x bin/flashfs")
+	s.sh("test -x bin/flashfs; flashfs check chip.img")
 
 	t.Run("transcripts", func(t *testing.T) {
 		s := s

@@ -53,6 +53,7 @@ func parseWear(t testing.TB, text string) (report wearReport) {
 }
 
 func TestWearThroughAMountCostsTheSame(t *testing.T) {
+	t.Parallel()
 	for _, name := range []string{"log", "config", "wear"} {
 		args := []string{"--workload", name, "--write", "256K", "--remount-every", "500"}
 		direct := parseWear(t, succeed(t, wearCommand(t, args...)))
@@ -64,6 +65,7 @@ func TestWearThroughAMountCostsTheSame(t *testing.T) {
 }
 
 func TestBenchmarkMeetsTargetsThroughAMount(t *testing.T) {
+	t.Parallel()
 	table := succeed(t, scratchCommand(t, "benchmark", "bulk", "tree", "mount", "fill"))
 	if !strings.Contains(table, "through a mount") || strings.Count(table, " met\n") != 4 {
 		t.Error(table)
@@ -71,6 +73,7 @@ func TestBenchmarkMeetsTargetsThroughAMount(t *testing.T) {
 }
 
 func TestWearCountsAndVerifiesAProgram(t *testing.T) {
+	t.Parallel()
 	got := attempt(t, wearCommand(t, "--static", "128K", "--", "sh", "-ec", `cd {}; echo chatter
 		for i in $(seq 32); do dd if=/dev/urandom of=data bs=32K count=1 conv=fsync 2>/dev/null; done
 		truncate -s 500G sparse; mkfifo fifo; : >secret; chmod 0 secret
@@ -86,6 +89,7 @@ func TestWearCountsAndVerifiesAProgram(t *testing.T) {
 }
 
 func TestWearRepeatsAProgramUntilFailure(t *testing.T) {
+	t.Parallel()
 	for _, script := range []string{"head -c 100000 /dev/urandom >{}/data", "while :; do head -c 100000 /dev/urandom >{}/data; done"} {
 		r := parseWear(t, succeed(t, wearCommand(t, "--until-failure", "--endurance", "4", "--", "sh", "-c", script)))
 		if r.Ending != "worn out" || r.Written < 1<<20 {
@@ -95,6 +99,7 @@ func TestWearRepeatsAProgramUntilFailure(t *testing.T) {
 }
 
 func TestFailedWearLeavesNoMount(t *testing.T) {
+	t.Parallel()
 	for want, args := range map[string][]string{
 		"exit status 3":  {"--", "sh", "-c", "cd {}; sleep 600 >held & exit 3"},
 		"does not fit":   {"--mount", "--workload", "tree", "--static", "70%"},
@@ -107,6 +112,7 @@ func TestFailedWearLeavesNoMount(t *testing.T) {
 }
 
 func TestInterruptedWearReportsWhatWasDone(t *testing.T) {
+	t.Parallel()
 	for _, script := range []string{"", "trap '' INT;"} {
 		cmd := wearCommand(t, "--", "sh", "-c", script+"exec 3>{}/log; echo line >&3; echo ready; sleep 600")
 		var stdout strings.Builder
@@ -122,6 +128,7 @@ func TestInterruptedWearReportsWhatWasDone(t *testing.T) {
 }
 
 func TestKilledWearEnds(t *testing.T) {
+	t.Parallel()
 	cmd := wearCommand(t, "--mount", "--until-failure")
 	must(t, cmd.Start())
 	var dir string
@@ -141,6 +148,7 @@ func TestKilledWearEnds(t *testing.T) {
 }
 
 func TestWearPageShowsColdAndWornBlocks(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	page, screenshot := filepath.Join(dir, "wear.html"), filepath.Join(dir, "wear.png")
 	flashfs(t, "wear", "--part", "SST26WF040B", "--workload", "wear", "--write", "8M", "--leveling", "dynamic", "--html", page)
