@@ -44,6 +44,15 @@ func TestProtectLocksDownLast(t *testing.T) {
 	s.rig.checkNoComplaints()
 }
 
+type jsonRanges []struct{ Offset, Size int64 }
+
+func (j jsonRanges) ranges() (ranges layout.Ranges) {
+	for _, r := range j {
+		ranges = append(ranges, layout.Span(r.Offset, r.Size))
+	}
+	return ranges
+}
+
 func TestProtectMovesEveryVolumeOutOfWhatItHidesOrLocksForEver(t *testing.T) {
 	s := newWiredSite(t, "SST26WF080B", "--size", "512K")
 	flashfs(t, "format", s.image, "--offset", "512K")
@@ -51,10 +60,11 @@ func TestProtectMovesEveryVolumeOutOfWhatItHidesOrLocksForEver(t *testing.T) {
 	var forEver layout.Ranges
 	for _, offset := range []string{"0", "512K"} {
 		flashfs(t, "put", s.image, "--offset", offset, scratchFile(t, data), "data")
-		var files []struct{ Extents string }
-		must(t, json.Unmarshal([]byte(flashfs(t, "protect", s.image, "--offset", offset, "data", "--json")), &files))
-		extents, err := layout.ParseRanges(files[0].Extents)
-		must(t, err)
+		var shown struct {
+			Files []struct{ Extents jsonRanges }
+		}
+		must(t, json.Unmarshal([]byte(flashfs(t, "protect", s.image, "--offset", offset, "data", "--json")), &shown))
+		extents := shown.Files[0].Extents.ranges()
 		forEver = forEver.Union(layout.Merge(s.state().Part().Geometry.Blocks(extents[0])...))
 	}
 	flashfs(t, "protect", s.image, "--read-lock", "0-1fff,fe000-fffff")
@@ -81,8 +91,12 @@ func TestProtectMovesEveryVolumeOutOfWhatItHidesOrLocksForEver(t *testing.T) {
 	if shown := flashfs(t, "protect", s.image); !strings.Contains(shown, "--find-permanent") {
 		t.Errorf("no doubt is shown:\n%s", shown)
 	}
-	if shown := flashfs(t, "protect", s.image, "--find-permanent", "--json"); !strings.Contains(shown, `"permanent_lock": "`+forEver.String()+`"`) {
-		t.Errorf("found:\n%s", shown)
+	var shown struct {
+		Permanent jsonRanges `json:"permanent_locks"`
+	}
+	must(t, json.Unmarshal([]byte(flashfs(t, "protect", s.image, "--find-permanent", "--json")), &shown))
+	if found := shown.Permanent.ranges(); found.String() != forEver.String() {
+		t.Errorf("found %v, want %v", found, forEver)
 	}
 	s.checkWriteLocks(before)
 	s.rig.checkNoComplaints()

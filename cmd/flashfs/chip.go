@@ -2,9 +2,12 @@ package main
 
 import (
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
 )
@@ -12,10 +15,11 @@ import (
 func newChipCommand() *cobra.Command {
 	return withSubcommands(&cobra.Command{
 		Use:   "chip",
-		Short: "Probe, read, write and erase a chip's raw contents",
+		Short: "Probe, read, write, verify and erase a chip's raw contents",
 		Example: `  flashfs chip probe /dev/spidev0.0
   flashfs chip read serprog:/dev/ttyACM0 dump.bin`,
-	}, newChipProbeCommand(), newChipReadCommand(), newChipWriteCommand(), newChipEraseCommand(), newChipOTPCommand())
+	}, newChipProbeCommand(), newChipReadCommand(), newChipWriteCommand(), newChipVerifyCommand(),
+		newChipEraseCommand(), newChipOTPCommand())
 }
 
 // onChip runs work on a target of which nothing is unlocked yet, and then tells of any warnings.
@@ -24,13 +28,45 @@ func onChip(cmd *cobra.Command, name string, flags target.Flags, mode target.Mod
 	if err != nil {
 		return err
 	}
-	err = work(t)
+	if err = choosePartition(cmd, t, flags); err == nil {
+		err = work(t)
+	}
 	warnings := t.Warnings()
-	if !flags.HasWindow() {
+	if !flags.HasWindow() && flags.Partition == "" {
 		warnings = t.ChipWarnings() // The guard's are about what lies outside the window.
 	}
 	consoleOf(cmd).Warn(warnings)
 	return t.Finish(err)
+}
+
+// choosePartition makes the partition that the flags name, if any, the target's window.
+func choosePartition(cmd *cobra.Command, t *target.Target, flags target.Flags) error {
+	if flags.Partition == "" {
+		return nil
+	}
+	contents, err := scan.Chip(consoleOf(cmd), t)
+	if err != nil {
+		return err
+	}
+	window, err := contents.Window(flags)
+	switch {
+	case err != nil:
+		return err
+	case len(contents.Undone) > 0:
+		return fmt.Errorf("%s is no plain image of a chip, so its partitions may lie elsewhere; give --offset and --size", t.Name)
+	case !t.Window.Contains(window):
+		return fmt.Errorf("the partition %q lies at %v, beyond the end of %s", flags.Partition, window, t.Name)
+	}
+	t.Window = window
+	return nil
+}
+
+// writeReport prints a command's result, as JSON or for people.
+func writeReport(cmd *cobra.Command, asJSON bool, result interface{ WriteText(io.Writer) error }) error {
+	if asJSON {
+		return report.JSON(cmd.OutOrStdout(), result)
+	}
+	return result.WriteText(cmd.OutOrStdout())
 }
 
 // refuseReadLocked fails if any of ranges reads as zeros, for then neither can its bytes be kept nor

@@ -24,7 +24,7 @@ With --part, an image that does not exist is made.`,
 			return onChip(cmd, args[0], flags, target.Create, func(t *target.Target) error { return eraseWindow(cmd, t) })
 		},
 	}
-	flags.Register(cmd.Flags())
+	flags.RegisterVolume(cmd.Flags())
 	return cmd
 }
 
@@ -42,7 +42,7 @@ func eraseWindow(cmd *cobra.Command, t *target.Target) error {
 		return rewrite.Erase(ctx, t.Device, t.Window, progress)
 	})
 	if err == nil {
-		notef(cmd, "%v (%s) is blank", t.Window, layout.FormatSize(t.Window.Size()))
+		notef(cmd, "erased %v (%s) of %s", t.Window, layout.FormatSize(t.Window.Size()), t.Name)
 	}
 	return err
 }

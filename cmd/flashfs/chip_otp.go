@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/hex"
 	"fmt"
 	"slices"
 
@@ -27,10 +26,10 @@ var otpActions = map[string]otpAction{
 }
 
 type chipOTP struct {
-	flags  target.Flags
-	index  int
-	offset target.Size
-	yes    bool
+	flags     target.Flags
+	index     int
+	offset    target.Size
+	yes, json bool
 
 	cmd  *cobra.Command
 	chip *nor.Chip
@@ -60,12 +59,16 @@ What cannot be undone must be confirmed: by typing at a terminal, or with --yes.
 	cmd.Flags().IntVar(&otp.index, "region", 0, "which region, counting from 0, on a part that has several")
 	cmd.Flags().Var(&otp.offset, "offset", "where in the region to start reading or writing")
 	cmd.Flags().BoolVar(&otp.yes, "yes", false, "do what cannot be undone without asking")
+	cmd.Flags().BoolVar(&otp.json, "json", false, "show the area as JSON")
 	return cmd
 }
 
 func (o *chipOTP) run(args []string) error {
 	if len(args) == 1 {
-		return o.onRegions(args[0], target.ReadOnly, o.show)
+		if o.cmd.Flags().Changed("offset") {
+			return usageErrorf("--offset goes with read and write")
+		}
+		return o.onRegions(args[0], target.ReadOnly, func(regions []nor.OTPRegion) error { return o.show(args[0], regions) })
 	}
 	action, known := otpActions[args[1]]
 	if swapped, ok := otpActions[args[0]]; ok && !known { // as in "chip otp read TARGET"
@@ -74,6 +77,8 @@ func (o *chipOTP) run(args []string) error {
 	switch {
 	case !known:
 		return usageErrorf("unknown action %q: choose read, write, erase or lock", args[1])
+	case o.json:
+		return usageErrorf("--json shows the area, and does not go with %s", args[1])
 	case action.takesFile && len(args) < 3:
 		return usageErrorf("%s needs a FILE", args[1])
 	case action.takesFile:
@@ -109,8 +114,12 @@ func (o *chipOTP) onRegions(name string, mode target.Mode, work func([]nor.OTPRe
 }
 
 func (o *chipOTP) choose(regions []nor.OTPRegion) (nor.OTPRegion, error) {
-	if o.index < 0 || o.index >= len(regions) || len(regions) > 1 && !o.cmd.Flags().Changed("region") {
-		return nor.OTPRegion{}, usageErrorf("--region must be from 0 to %d on the %s", len(regions)-1, o.chip.Part().Name)
+	name, last := o.chip.Part().Name, len(regions)-1
+	switch {
+	case last > 0 && !o.cmd.Flags().Changed("region"):
+		return nor.OTPRegion{}, usageErrorf("the %s has %d regions: give --region, from 0 to %d", name, len(regions), last)
+	case o.index < 0 || o.index > last:
+		return nor.OTPRegion{}, usageErrorf("--region must be from 0 to %d on the %s", last, name)
 	}
 	region := regions[o.index]
 	if int64(o.offset) >= region.Size() {
@@ -119,20 +128,26 @@ func (o *chipOTP) choose(regions []nor.OTPRegion) (nor.OTPRegion, error) {
 	return region, nil
 }
 
-func (o *chipOTP) show(regions []nor.OTPRegion) error {
-	out := o.cmd.OutOrStdout()
+// show shows every region, unless --region names one.
+func (o *chipOTP) show(name string, regions []nor.OTPRegion) error {
+	onlyOne := o.cmd.Flags().Changed("region")
+	if _, err := o.choose(regions); onlyOne && err != nil {
+		return err
+	}
+	shown := report.OTP{Target: name}
 	for index, region := range regions {
+		if onlyOne && index != o.index {
+			continue
+		}
 		data, err := o.chip.ReadOTP(index)
 		if err != nil {
 			return err
 		}
-		for len(data) > 0 && data[len(data)-1] == 0xFF {
-			data = data[:len(data)-1]
-		}
-		fmt.Fprintf(out, "region %d: %v, blank from offset %d\n%s",
-			index, report.OTPRegion{Size: region.Size(), Locked: region.Locked}, len(data), hex.Dump(data))
+		shown.Regions = append(shown.Regions, report.OTPContents{
+			OTPRegion: report.OTPRegion{Region: index, Size: region.Size(), Locked: region.Locked}, Bytes: data,
+		})
 	}
-	return nil
+	return writeReport(o.cmd, o.json, shown)
 }
 
 func (o *chipOTP) read(nor.OTPRegion) error {

@@ -1,6 +1,10 @@
 package main
 
 import (
+	"path/filepath"
+	"slices"
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
@@ -26,9 +30,12 @@ A copy of the whole chip is an image. FILE is touched only once all has been rea
 			return onChip(cmd, args[0], flags, target.ReadOnly, func(t *target.Target) error { return readWindow(cmd, t, args[1]) })
 		},
 	}
-	flags.Register(cmd.Flags())
+	flags.RegisterVolume(cmd.Flags())
 	return cmd
 }
+
+// otherFormats are the endings of names that promise something else than raw bytes.
+var otherFormats = []string{".hex", ".ihex", ".srec", ".s19", ".s28", ".s37", ".mot", ".uf2", ".gz", ".xz", ".zip"}
 
 func readWindow(cmd *cobra.Command, t *target.Target, path string) error {
 	ctx, stop := console.UntilSignal()
@@ -48,6 +55,9 @@ func readWindow(cmd *cobra.Command, t *target.Target, path string) error {
 	}
 	if hit := locked.Intersect(layout.Merge(t.Window)); len(hit) > 0 {
 		notef(cmd, "warning: %v is read-locked and came back as zeros, which are not its contents", hit)
+	}
+	if slices.Contains(otherFormats, strings.ToLower(filepath.Ext(path))) {
+		consoleOf(cmd).Warnf("%s gets the chip's raw bytes, whatever its name says", path)
 	}
 	return writeOutput(cmd, path, data)
 }

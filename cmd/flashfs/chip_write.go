@@ -12,16 +12,17 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/access"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/container"
+	"github.com/flashfs/flashfs/media/image"
 )
 
 type chipWrite struct {
-	flags     target.Flags
-	raw       bool
+	chipInput
 	backupDir string
 }
 
@@ -33,9 +34,11 @@ func newChipWriteCommand() *cobra.Command {
 		Long: `Write FILE, or standard input for "-", to a chip. Only what differs is erased
 and programmed, and it is verified. With --part, a missing image is made.
 
-A binary file must have the chip's size, unless --offset says where it goes.
+A binary file must have the chip's size, unless --offset or --partition says
+where it goes.
 Intel HEX, S-records and UF2 go to their own addresses, or with --offset so that
-their first byte lands there. Their gaps are left as they are.
+their first byte lands there. Their gaps are left as they are. Any of these, and
+a dump of the whole chip, may be compressed with gzip.
 
 Bytes that share a sector with the written range are kept. Before such a sector
 is erased it is saved to a file, which is removed once the write has succeeded.`,
@@ -47,28 +50,22 @@ is erased it is saved to a file, which is removed once the write has succeeded.`
 			return onChip(cmd, args[0], write.flags, target.Create, func(t *target.Target) error { return write.run(cmd, t, args[1]) })
 		},
 	}
-	write.flags.Register(cmd.Flags())
-	cmd.Flags().BoolVar(&write.raw, "raw", false, "write the file as it is, even if it is HEX, S-records or UF2")
+	write.register(cmd)
 	cmd.Flags().StringVar(&write.backupDir, "backup", "", "save sectors in `DIR` and keep them (default: the current directory)")
 	return cmd
 }
 
 func (w *chipWrite) run(cmd *cobra.Command, t *target.Target, path string) error {
+	if err := w.refuseSwapped(t, path); err != nil {
+		return err
+	}
 	pieces, err := w.load(cmd, t, path)
 	if err != nil {
 		return err
 	}
 	ctx, stop := console.UntilSignal()
 	defer stop()
-	sectors := rewrite.Sectors(t.Device.Geometry(), pieces)
-	if err := refuseReadLocked(t, sectors); err != nil {
-		return err
-	}
-	var plan *rewrite.Plan
-	err = consoleOf(cmd).WithProgress("comparing", sectors.Size(), func(progress func(int64)) (err error) {
-		plan, err = rewrite.Compare(ctx, t.Device, pieces, progress)
-		return err
-	})
+	plan, err := compare(ctx, cmd, t, pieces)
 	if err != nil {
 		return err
 	}
@@ -77,6 +74,32 @@ func (w *chipWrite) run(cmd *cobra.Command, t *target.Target, path string) error
 		return nil
 	}
 	return w.apply(ctx, cmd, t, plan)
+}
+
+// refuseSwapped stops "chip write firmware.bin chip.img", typed as for cp, from overwriting the
+// firmware: there FILE is known to be an image, and TARGET is only a file with something in it.
+func (w *chipWrite) refuseSwapped(t *target.Target, path string) error {
+	if _, err := os.Stat(image.SidePath(path)); err != nil || !t.Guessed {
+		return nil //nolint:nilerr // FILE has no side file, as most have not.
+	}
+	if blank, err := access.IsBlank(t.Device, t.Device.Geometry().Whole()); err != nil || blank {
+		return err
+	}
+	return fmt.Errorf("this would overwrite %s, which is not known to be an image, with %s, which is; "+
+		"the TARGET comes first, and then the FILE; if that is meant, add --part %s", t.Name, path, t.Chip.Part().Name)
+}
+
+// compare reads the sectors that pieces touch, and plans how to write them.
+func compare(ctx context.Context, cmd *cobra.Command, t *target.Target, pieces []container.Piece) (plan *rewrite.Plan, err error) {
+	sectors := rewrite.Sectors(t.Device.Geometry(), pieces)
+	if err := refuseReadLocked(t, sectors); err != nil {
+		return nil, err
+	}
+	err = consoleOf(cmd).WithProgress("comparing", sectors.Size(), func(progress func(int64)) (err error) {
+		plan, err = rewrite.Compare(ctx, t.Device, pieces, progress)
+		return err
+	})
+	return plan, err
 }
 
 func (w *chipWrite) apply(ctx context.Context, cmd *cobra.Command, t *target.Target, plan *rewrite.Plan) error {
@@ -95,7 +118,7 @@ func (w *chipWrite) apply(ctx context.Context, cmd *cobra.Command, t *target.Tar
 	case err != nil:
 		return fmt.Errorf("%w; the write is unfinished: run it again", err)
 	}
-	notef(cmd, "changed and verified %s, for which %s was erased", layout.FormatSize(changes.Size()), layout.FormatSize(plan.EraseSize()))
+	notef(cmd, "wrote and verified %s of %s (%s erased)", layout.FormatSize(changes.Size()), t.Name, layout.FormatSize(plan.EraseSize()))
 	if w.backupDir != "" {
 		return nil
 	}
@@ -118,8 +141,8 @@ func (w *chipWrite) saveNeighbours(cmd *cobra.Command, t *target.Target, sectors
 			return nil, errors.Join(err, removeFiles(paths))
 		}
 		paths = append(paths, path)
-		notef(cmd, "saved %v; should the write fail, restore it with: flashfs chip write %s %s --raw --offset %#x",
-			sector.Range(), t.Name, path, sector.Address)
+		notef(cmd, "saved %v; should the write fail, restore it with: flashfs chip write %s %s --raw --offset %#x%s",
+			sector.Range(), t.Name, path, sector.Address, w.flags.ChipFlags())
 	}
 	return paths, nil
 }

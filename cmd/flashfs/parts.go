@@ -1,87 +1,53 @@
 package main
 
 import (
-	"fmt"
-	"io"
-	"strings"
-	"text/tabwriter"
-
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
-	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
 )
 
 func newPartsCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:   "parts",
+		Use:   "parts [PART...]",
 		Short: "List the parts that are known by name",
-		Long: `List the parts that are known by name.
+		Long: `List the parts that are known by name, or show those given.
 
 Names match in any letter case, and with an ordering suffix (sst26vf016b-104I/SN).
 A size, such as 16MiB, names a plain chip of that size. Any other chip is driven
 from its SFDP table, and needs no name.`,
-		Example: `  flashfs parts`,
-		Args:    argsFromUse,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			var rows []partSummary
-			for _, part := range parts.All() {
-				rows = append(rows, summarisePart(part))
+		Example: `  flashfs parts
+  flashfs parts SST26VF016B --json`,
+		Args: argsFromUse,
+		RunE: func(cmd *cobra.Command, names []string) error {
+			named, err := namedParts(names)
+			if err != nil {
+				return err
 			}
-			if asJSON {
-				return report.JSON(cmd.OutOrStdout(), rows)
+			var shown report.Parts
+			for _, part := range named {
+				shown = append(shown, report.NewPart(part))
 			}
-			return printParts(cmd.OutOrStdout(), rows)
+			return writeReport(cmd, asJSON, shown)
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
 }
 
-type partSummary struct {
-	Name       string  `json:"name"`
-	JEDECID    string  `json:"jedec_id"`
-	Size       int64   `json:"size"`
-	Supply     string  `json:"supply"`
-	Program    string  `json:"program"`
-	EraseSizes []int64 `json:"erase_sizes"`
-	Protection string  `json:"protection"`
-	OTPSize    int64   `json:"otp_size"`
-}
-
-func summarisePart(part parts.Part) partSummary {
-	summary := partSummary{
-		Name: part.Name, JEDECID: part.ID.String(), Size: part.Geometry.Size, Supply: part.Supply.String(),
-		Program: "page", Protection: part.Protection.Scheme.String(),
+// namedParts returns the whole catalogue if there are no names.
+func namedParts(names []string) ([]parts.Part, error) {
+	if len(names) == 0 {
+		return parts.All(), nil
 	}
-	if part.Has(parts.AAI) {
-		summary.Program = "AAI"
-	}
-	for _, erase := range part.Erases {
-		summary.EraseSizes = append(summary.EraseSizes, erase.Size)
-	}
-	for _, region := range part.OTP.Regions {
-		summary.OTPSize += region.Size()
-	}
-	return summary
-}
-
-func printParts(w io.Writer, rows []partSummary) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "PART\tID\tSIZE\tSUPPLY\tPROGRAM\tERASE, KiB\tOTP\tLOCKS")
-	for _, row := range rows {
-		var erases []string
-		for _, size := range row.EraseSizes {
-			erases = append(erases, fmt.Sprint(size/layout.KiB))
+	var named []parts.Part
+	for _, name := range names {
+		part, err := parts.ByName(name)
+		if err != nil {
+			return nil, usageErrorf("%w", err)
 		}
-		otp := "-"
-		if row.OTPSize > 0 {
-			otp = fmt.Sprintf("%d B", row.OTPSize)
-		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", row.Name, row.JEDECID, layout.FormatSize(row.Size),
-			row.Supply, row.Program, strings.Join(erases, " "), otp, row.Protection)
+		named = append(named, part)
 	}
-	return table.Flush()
+	return named, nil
 }

@@ -3,10 +3,12 @@ package main
 import (
 	"fmt"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/blocklock"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/protect"
@@ -18,11 +20,7 @@ type protecting struct {
 	writeLock, readLock, bpr, permanent string
 	lockDown, findPermanent, yes, json  bool
 
-	cmd     *cobra.Command
-	target  *target.Target
-	guard   *protect.Guard
-	volumes []surveyedVolume
-	forEver layout.Ranges // as far as is known
+	cmd *cobra.Command
 }
 
 func newProtectCommand() *cobra.Command {
@@ -32,11 +30,12 @@ func newProtectCommand() *cobra.Command {
 		Short: "Show and set the locks of a chip's blocks, or of files",
 		Long: `Show and set the locks of a chip's blocks, or of files.
 
-Without a PATH it draws the chip's blocks with their locks and use. RANGES, such
-as 0x000000-0x01ffff,0x1f8000-0x1fffff or none, names all the locks of its kind,
-and is never rounded. No lock is cleared outside --offset and --size, or under a
-locked file. A volume first moves out of what is read-locked or locked for ever.
-Other than permanent locks, these last until the chip's next power cycle.
+Without a PATH it draws the chip's blocks with their locks and use. RANGES is
+none, or first and last addresses in hex: 0x000000-0x01ffff,0x1f8000-0x1fffff.
+It names all the locks of its kind, and is never rounded. No lock is cleared
+outside --offset and --size, or under a locked file. A volume first moves out of
+what is read-locked or locked for ever. Other than permanent locks, these last
+until the chip's next power cycle, which for an image is the end of the command.
 
 With a PATH, --write-lock and --read-lock take 1 or 0. A file's locks are stored
 in its volume, and set in the chip whenever that is opened.
@@ -72,73 +71,76 @@ A read lock is no encryption: whoever can power-cycle the chip can read it.`,
 }
 
 func (p *protecting) given(flags ...string) bool {
-	for _, flag := range flags {
-		if p.cmd.Flags().Changed(flag) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(flags, p.cmd.Flags().Changed)
 }
 
+// onBlocks changes the locks of the chip's blocks as the flags say, and shows them.
 func (p *protecting) onBlocks(name string) error {
-	request, err := p.parseRequest()
+	change, err := p.parseChange()
 	if err != nil {
 		return err
 	}
 	mode, guardMode := target.ReadOnly, protect.ReadOnly
-	changes := p.setsVolatileBits() || p.given("permanent") || p.findPermanent
-	if changes {
+	if change.Writes() {
 		mode, guardMode = target.ReadWrite, protect.Manual
 	}
 	return onChip(p.cmd, name, p.flags, mode, func(t *target.Target) error {
-		if err := p.open(t, guardMode); err != nil {
+		chip, err := blocklock.Open(consoleOf(p.cmd), t, guardMode)
+		if err == nil && change.Writes() {
+			err = chip.Change(change)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		protection, err := chip.Describe()
+		if err != nil {
 			return err
 		}
-		if changes {
-			if err := p.change(request); err != nil {
-				return fmt.Errorf("%s: %w", name, err)
-			}
+		protection.AtPowerUp = t.Model != nil && !change.SetsVolatileBits()
+		err = writeReport(p.cmd, p.json, protection)
+		consoleOf(p.cmd).Warn(protection.Warnings)
+		if t.Model != nil && change.SetsVolatileBits() {
+			notef(p.cmd, "note: these locks are volatile, and on an image they end with this command, as at a power cycle; "+
+				"'flashfs serve' keeps an image powered")
 		}
-		return p.show()
+		return err
 	})
 }
 
-// open guards the target's window, and has the chip lock the locked files of all its volumes.
-func (p *protecting) open(t *target.Target, mode protect.Mode) (err error) {
-	var chip protect.Chip
-	if p.target = t; t.Chip != nil {
-		chip = t.Chip
+func (p *protecting) parseChange() (change blocklock.Change, err error) {
+	if p.given("partition") {
+		return change, usageErrorf("--partition chooses the volume of a PATH; for blocks, give --offset and --size")
 	}
-	// Such a guard has nothing to put back, and so is not closed.
-	if p.guard, err = protect.Open(chip, t.Window, mode); err != nil {
-		return err
+	if p.given("bpr") && p.given("write-lock", "read-lock") {
+		return change, usageErrorf("--bpr sets all the locks, and so goes with neither --write-lock nor --read-lock")
 	}
-	if t.Model != nil {
-		p.forEver = layout.Merge(t.Model.NonVolatile().PermanentLocks...)
+	change = blocklock.Change{FindPermanent: p.findPermanent, LockDown: p.lockDown}
+	change.Confirm = func(what, phrase string) error { return confirm(p.cmd, p.yes, what, phrase) }
+	if p.given("bpr") {
+		change.BPR = &p.bpr
 	}
-	return p.survey()
+	if change.Write, err = p.parseRanges("write-lock", p.writeLock); err != nil {
+		return change, err
+	}
+	if change.Read, err = p.parseRanges("read-lock", p.readLock); err != nil {
+		return change, err
+	}
+	change.ForEver, err = p.parseRanges("permanent", p.permanent)
+	return change, err
 }
 
-func (p *protecting) show() error {
-	protection, err := p.describe()
-	if err != nil {
-		return err
+// parseRanges returns nil if the flag was not given.
+func (p *protecting) parseRanges(flag, value string) (*layout.Ranges, error) {
+	if !p.given(flag) {
+		return nil, nil
 	}
-	if p.json {
-		err = report.JSON(p.cmd.OutOrStdout(), protection)
-	} else {
-		err = protection.WriteText(p.cmd.OutOrStdout())
+	ranges, err := layout.ParseRanges(value)
+	switch {
+	case err == nil:
+		return &ranges, nil
+	case flag != "permanent" && (value == "0" || value == "1" || strings.Contains(value, "/")):
+		return nil, usageErrorf("--%s: %w; for a file, write: flashfs protect TARGET PATH --%[1]s 1", flag, err)
+	default:
+		return nil, usageErrorf("--%s: %w", flag, err)
 	}
-	for _, warning := range protection.Warnings {
-		notef(p.cmd, "warning: %s", warning)
-	}
-	if p.target.Model != nil && p.setsVolatileBits() {
-		notef(p.cmd, "note: these locks are volatile, and on an image they end with this command, as at a power cycle; "+
-			"'flashfs serve' keeps an image powered")
-	}
-	return err
-}
-
-func (p *protecting) setsVolatileBits() bool {
-	return p.given("write-lock", "read-lock", "bpr") || p.lockDown
 }

@@ -37,7 +37,7 @@ func (p *protecting) onFiles(name string, paths []string) error {
 				return transfer.Named(volumePath(paths[i]), err)
 			}
 		}
-		return p.showFiles(t.Guard, v, inodes, paths)
+		return p.showFiles(t, v, inodes, paths)
 	})
 }
 
@@ -77,30 +77,20 @@ func regularFiles(v *volume.Volume, paths []string) ([]uint64, error) {
 	return inodes, nil
 }
 
-func (p *protecting) showFiles(guard *protect.Guard, v *volume.Volume, inodes []uint64, paths []string) error {
-	var files report.FileLocks
+func (p *protecting) showFiles(t *target.Target, v *volume.Volume, inodes []uint64, paths []string) error {
+	shown := report.FileLocks{Target: t.Name}
 	err := v.Exclusive(func() error {
 		for i, inode := range inodes {
 			extents, err := v.Protection().Extents(inode)
 			if err != nil {
 				return err
 			}
-			files = append(files, describeFileLock("/"+volumePath(paths[i]), guard.FileLock(inode), layout.Merge(extents...)))
+			shown.Files = append(shown.Files, report.NewFileLock("/"+volumePath(paths[i]), t.Guard.FileLock(inode), layout.Merge(extents...)))
 		}
 		return nil
 	})
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case p.json:
-		return report.JSON(p.cmd.OutOrStdout(), files)
-	default:
-		return files.WriteText(p.cmd.OutOrStdout())
 	}
-}
-
-func describeFileLock(path string, lock protect.FileLock, extents layout.Ranges) report.FileLock {
-	return report.FileLock{
-		Path: path, WriteLock: lock&protect.WriteLock != 0, ReadLock: lock&protect.ReadLock != 0, Extents: extents.String(),
-	}
+	return writeReport(p.cmd, p.json, shown)
 }

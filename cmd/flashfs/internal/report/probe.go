@@ -12,25 +12,27 @@ import (
 // A Probe is what a chip says of itself. IDs and registers are in hex, highest byte first, and what
 // the part or the way to it lacks is left out.
 type Probe struct {
-	Part     string `json:"part,omitempty"`
-	Family   string `json:"family,omitempty"`
-	JEDECID  string `json:"jedec_id,omitempty"`
-	UniqueID string `json:"unique_id,omitempty"`
-	EUI48    string `json:"eui48,omitempty"`
-	EUI64    string `json:"eui64,omitempty"`
+	Target      string `json:"target"`
+	Part        string `json:"part,omitempty"`
+	PartGuessed bool   `json:"part_guessed,omitempty"` // from the size of an image
+	Family      string `json:"family,omitempty"`
+	JEDECID     string `json:"jedec_id,omitempty"`
+	UniqueID    string `json:"unique_id,omitempty"`
+	EUI48       string `json:"eui48,omitempty"`
+	EUI64       string `json:"eui64,omitempty"`
 
 	Size       int64         `json:"size"`
 	PageSize   int64         `json:"page_size,omitempty"`
 	SectorSize int64         `json:"sector_size"`
-	Regions    []EraseRegion `json:"regions"`
+	Regions    []EraseRegion `json:"erase_regions"`
 
-	Bus       ProbedBus   `json:"bus"`
-	Registers []Register  `json:"registers,omitempty"`
-	WriteLock string      `json:"write_lock,omitempty"`
-	ReadLock  string      `json:"read_lock,omitempty"`
-	OTP       []OTPRegion `json:"otp,omitempty"`
-	SFDP      *SFDP       `json:"sfdp,omitempty"`
-	Warnings  []string    `json:"warnings,omitempty"`
+	Bus        ProbedBus   `json:"bus"`
+	Registers  []Register  `json:"registers,omitempty"`
+	WriteLocks *Ranges     `json:"write_locks,omitempty"`
+	ReadLocks  *Ranges     `json:"read_locks,omitempty"`
+	OTP        []OTPRegion `json:"otp_regions,omitempty"`
+	SFDP       *SFDP       `json:"sfdp,omitempty"`
+	Warnings   []string    `json:"warnings,omitempty"`
 }
 
 // An EraseRegion is a stretch of the array throughout which the same erases work.
@@ -42,13 +44,13 @@ type EraseRegion struct {
 
 // ProbedBus is the way to a chip, and the commands chosen for it.
 type ProbedBus struct {
-	Kind     string `json:"kind"`
-	Name     string `json:"name,omitempty"`
-	ClockHz  int64  `json:"clock_hz,omitempty"`
-	MaxWrite int    `json:"max_write,omitempty"`
-	MaxRead  int    `json:"max_read,omitempty"`
-	Read     string `json:"read,omitempty"`
-	Program  string `json:"program,omitempty"`
+	Kind     string    `json:"kind"`
+	Name     string    `json:"name,omitempty"`
+	ClockHz  int64     `json:"clock_hz,omitempty"`
+	MaxWrite int       `json:"max_write,omitempty"`
+	MaxRead  int       `json:"max_read,omitempty"`
+	Read     *Transfer `json:"read,omitempty"`
+	Program  *Transfer `json:"program,omitempty"`
 }
 
 // A Register is the value of a register, and of each of its fields.
@@ -64,30 +66,47 @@ type RegisterField struct {
 	Value int    `json:"value"`
 }
 
-// An OTPRegion is a part of the one-time area that has one lock.
-type OTPRegion struct {
-	Size   int64 `json:"size"`
-	Locked bool  `json:"locked"`
+// An Opcode is shown in hex, as registers are.
+type Opcode byte
+
+// MarshalText implements [encoding.TextMarshaler].
+func (o Opcode) MarshalText() ([]byte, error) { return fmt.Appendf(nil, "%02x", byte(o)), nil }
+
+func (o Opcode) String() string { return fmt.Sprintf("%02Xh", byte(o)) }
+
+// A Transfer is a command that reads or programs the array.
+type Transfer struct {
+	Opcode      Opcode `json:"opcode"`
+	Lanes       string `json:"lanes"` // as in "1-4-4"
+	ModeByte    bool   `json:"mode_byte,omitempty"`
+	DummyCycles int    `json:"dummy_cycles,omitempty"`
+	AAI         bool   `json:"aai,omitempty"`
 }
 
-func (r OTPRegion) String() string {
-	if r.Locked {
-		return fmt.Sprintf("%d bytes, locked", r.Size)
-	}
-	return fmt.Sprintf("%d bytes, not locked", r.Size)
+// An Erase is a command that erases Size bytes.
+type Erase struct {
+	Opcode Opcode `json:"opcode"`
+	Size   int64  `json:"size"`
+}
+
+// An SFDPTable is one of the parameter tables, with its place in the SFDP address space.
+type SFDPTable struct {
+	Name     string `json:"name"`
+	Revision string `json:"revision"`
+	Span
 }
 
 // SFDP is a chip's parameter table. If that cannot be parsed, there are only Problem and Bytes.
 type SFDP struct {
-	Revision   string   `json:"revision,omitempty"`
-	Size       int64    `json:"size,omitempty"`
-	PageSize   int64    `json:"page_size,omitempty"`
-	Tables     []string `json:"tables,omitempty"`
-	Reads      []string `json:"reads,omitempty"`
-	Erases     []string `json:"erases,omitempty"`
-	Addressing []string `json:"addressing,omitempty"`
-	Problem    string   `json:"problem,omitempty"`
-	Bytes      string   `json:"bytes,omitempty"`
+	Revision   string      `json:"revision,omitempty"`
+	Size       int64       `json:"size,omitempty"`
+	PageSize   int64       `json:"page_size,omitempty"`
+	Tables     []SFDPTable `json:"tables,omitempty"`
+	Reads      []Transfer  `json:"reads,omitempty"`
+	Erases     []Erase     `json:"erases,omitempty"`
+	Addressing []string    `json:"addressing,omitempty"`
+	Problem    string      `json:"problem,omitempty"`
+	Bytes      string      `json:"bytes,omitempty"`
 }
 
 // WriteText writes the probe as a table of labels and values.
@@ -101,7 +120,7 @@ func (p Probe) WriteText(w io.Writer) error {
 			}
 		}
 	}
-	row("part", p.Part)
+	row("part", describePart(p.Part, p.PartGuessed))
 	row("JEDEC ID", p.JEDECID)
 	row("unique ID", p.UniqueID)
 	row("EUI-48", p.EUI48)
@@ -109,21 +128,23 @@ func (p Probe) WriteText(w io.Writer) error {
 	row("size", describeArray(p.Size, p.PageSize))
 	row("erases", describeEach(p.Regions)...)
 	row("bus", p.Bus.String())
-	row("read", p.Bus.Read)
-	row("program", p.Bus.Program)
+	if p.Bus.Read != nil {
+		row("read", p.Bus.Read.String())
+		row("program", p.Bus.Program.String())
+	}
 	for _, register := range p.Registers {
 		row(register.Name, register.String())
 	}
-	row("write lock", p.WriteLock)
-	row("read lock", p.ReadLock)
+	row("write lock", p.WriteLocks.text())
+	row("read lock", p.ReadLocks.text())
 	row("one-time", describeEach(p.OTP)...)
 	if s := p.SFDP; s != nil && s.Problem != "" {
 		row("SFDP", s.Problem)
 	} else if s != nil {
 		row("SFDP", fmt.Sprintf("revision %s; %s", s.Revision, describeArray(s.Size, s.PageSize)))
-		row("  tables", s.Tables...)
-		row("  reads", s.Reads...)
-		row("  erases", strings.Join(s.Erases, ", "))
+		row("  tables", describeEach(s.Tables)...)
+		row("  reads", describeEach(s.Reads)...)
+		row("  erases", strings.Join(describeEach(s.Erases), ", "))
 		row("  addresses", strings.Join(s.Addressing, ", "))
 	}
 	return table.Flush()
@@ -135,6 +156,33 @@ func describeEach[T fmt.Stringer](items []T) []string {
 		lines = append(lines, item.String())
 	}
 	return lines
+}
+
+func describePart(name string, guessed bool) string {
+	if guessed {
+		return name + " (guessed from the size of the image; --part names another)"
+	}
+	return name
+}
+
+func (t Transfer) String() string {
+	text := fmt.Sprintf("%v on %s", t.Opcode, t.Lanes)
+	if t.AAI {
+		text += ", AAI"
+	}
+	if t.ModeByte {
+		text += ", mode byte"
+	}
+	if t.DummyCycles > 0 {
+		text += fmt.Sprintf(", %d dummy cycles", t.DummyCycles)
+	}
+	return text
+}
+
+func (e Erase) String() string { return fmt.Sprintf("%s by %v", layout.FormatSize(e.Size), e.Opcode) }
+
+func (t SFDPTable) String() string {
+	return fmt.Sprintf("%v  %s %s", layout.Span(t.Offset, t.Size), t.Name, t.Revision)
 }
 
 func describeArray(size, pageSize int64) string {

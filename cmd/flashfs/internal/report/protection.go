@@ -9,36 +9,42 @@ import (
 	"text/tabwriter"
 
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/protect"
 )
 
-// Protection is how a chip is locked. Values read as the attributes of the same names do, and what
-// the part lacks is left out. Without WriteLock, the locks are not known.
+// Protection is how a chip is locked. Registers are in hex, highest byte first, and what the part
+// lacks is left out. Without WriteLocks, the locks are not known.
 type Protection struct {
-	Part          string `json:"part,omitempty"`
-	Status        string `json:"status,omitempty"`
-	Config        string `json:"config,omitempty"`
-	BPR           string `json:"bpr,omitempty"`
-	WriteLock     string `json:"write_lock,omitempty"`
-	ReadLock      string `json:"read_lock,omitempty"`
-	PermanentLock string `json:"permanent_lock,omitempty"`
+	Target      string `json:"target"`
+	Part        string `json:"part,omitempty"`
+	PartGuessed bool   `json:"part_guessed,omitempty"`
+	// AtPowerUp is set for an image, whose locks say nothing of any earlier command.
+	AtPowerUp bool `json:"at_power_up,omitempty"`
+
+	Status         string  `json:"status,omitempty"`
+	Config         string  `json:"config,omitempty"`
+	BPR            string  `json:"bpr,omitempty"`
+	WriteLocks     *Ranges `json:"write_locks,omitempty"`
+	ReadLocks      *Ranges `json:"read_locks,omitempty"`
+	PermanentLocks *Ranges `json:"permanent_locks,omitempty"`
 	// MorePermanent is set if any other write lock may be permanent too.
-	MorePermanent bool   `json:"permanent_lock_incomplete,omitempty"`
+	MorePermanent bool   `json:"permanent_locks_incomplete,omitempty"`
 	LockDown      bool   `json:"lockdown"`
 	Frozen        string `json:"frozen,omitempty"` // why the locks cannot be changed
 
 	Blocks   []BlockLock `json:"blocks"`
-	Files    FileLocks   `json:"locked_files"`
+	Files    []FileLock  `json:"files"` // that are locked
 	Warnings []string    `json:"warnings,omitempty"`
 }
 
 // A BlockLock is a range that is locked only as a whole.
 type BlockLock struct {
-	Offset    int64    `json:"offset"`
-	Size      int64    `json:"size"`
-	WriteLock bool     `json:"write_lock"`
-	ReadLock  bool     `json:"read_lock"`
-	Permanent bool     `json:"permanent"`
-	Use       BlockUse `json:"use"`
+	Offset      int64    `json:"offset"`
+	Size        int64    `json:"size"`
+	WriteLocked bool     `json:"write_locked"`
+	ReadLocked  bool     `json:"read_locked"`
+	Permanent   bool     `json:"permanent"`
+	Use         BlockUse `json:"use"`
 }
 
 // BlockUse is what a block holds.
@@ -61,14 +67,22 @@ var useSigns = map[BlockUse]string{
 
 // A FileLock is the locks of a file, and where its bytes lie.
 type FileLock struct {
-	Path      string `json:"path"`
-	WriteLock bool   `json:"write_lock"`
-	ReadLock  bool   `json:"read_lock"`
-	Extents   string `json:"extents"`
+	Path        string `json:"path"`
+	WriteLocked bool   `json:"write_locked"`
+	ReadLocked  bool   `json:"read_locked"`
+	Extents     Ranges `json:"extents"`
+}
+
+// NewFileLock describes a file.
+func NewFileLock(path string, lock protect.FileLock, extents layout.Ranges) FileLock {
+	return FileLock{path, lock&protect.WriteLock != 0, lock&protect.ReadLock != 0, Ranges{extents}}
 }
 
 // FileLocks is a list of files with their locks.
-type FileLocks []FileLock
+type FileLocks struct {
+	Target string     `json:"target"`
+	Files  []FileLock `json:"files"`
+}
 
 // blocksPerLine is all the blocks of the largest SST26, and with a label still fits a terminal.
 const blocksPerLine = 72
@@ -102,20 +116,24 @@ func (p Protection) WriteText(w io.Writer) error {
 		return table.Flush()
 	}
 	fmt.Fprintln(table)
-	return cmp.Or(table.Flush(), p.Files.WriteText(w))
+	return cmp.Or(table.Flush(), FileLocks{Files: p.Files}.WriteText(w))
 }
 
 func (p Protection) writeRegisters(table io.Writer) {
-	permanent := p.PermanentLock
+	permanent := p.PermanentLocks.text()
 	if p.MorePermanent && permanent == "none" {
 		permanent = "some of the write locks (--find-permanent tells which)"
 	} else if p.MorePermanent {
 		permanent += ", and perhaps more (--find-permanent tells)"
 	}
+	var note string
+	if p.AtPowerUp {
+		note = "an image shows the locks of a chip just powered up; a command lifts those it must"
+	}
 	for _, row := range [][2]string{
-		{"part", p.Part}, {"status", p.Status}, {"config", p.Config}, {"BPR", p.BPR},
-		{"write lock", cmp.Or(p.WriteLock, "not known for this target")}, {"read lock", p.ReadLock},
-		{"permanent", permanent}, {"frozen", p.Frozen},
+		{"part", describePart(p.Part, p.PartGuessed)}, {"status", p.Status}, {"config", p.Config}, {"BPR", p.BPR},
+		{"write lock", cmp.Or(p.WriteLocks.text(), "not known for this target")}, {"read lock", p.ReadLocks.text()},
+		{"permanent", permanent}, {"frozen", p.Frozen}, {"note", note},
 	} {
 		if row[1] != "" {
 			fmt.Fprintf(table, "%s\t%s\n", row[0], row[1])
@@ -125,14 +143,14 @@ func (p Protection) writeRegisters(table io.Writer) {
 
 func (p Protection) locksOf(b BlockLock) (sign, words string) {
 	switch {
-	case p.WriteLock == "":
+	case p.WriteLocks == nil:
 		return "?", "not known"
-	case b.Permanent && b.ReadLock:
+	case b.Permanent && b.ReadLocked:
 		return "B", "write for ever, read"
 	case b.Permanent:
 		return "P", "write for ever"
 	default:
-		return describeLocks(b.WriteLock, b.ReadLock)
+		return describeLocks(b.WriteLocked, b.ReadLocked)
 	}
 }
 
@@ -158,8 +176,8 @@ func (b BlockLock) isLike(other BlockLock) bool {
 func (f FileLocks) WriteText(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "FILE\tLOCKS\tEXTENTS")
-	for _, file := range f {
-		_, locks := describeLocks(file.WriteLock, file.ReadLock)
+	for _, file := range f.Files {
+		_, locks := describeLocks(file.WriteLocked, file.ReadLocked)
 		fmt.Fprintf(table, "%s\t%s\t%s\n", Printable(file.Path), locks, file.Extents)
 	}
 	return table.Flush()

@@ -46,6 +46,19 @@ func (f *Flags) RegisterPart(set *pflag.FlagSet) {
 	set.Var(partName{&f.Part}, "part", "the chip's name or size, where the target cannot tell it")
 }
 
+// ChipFlags returns --part and --speed as they were given, each after a space, for a command line
+// that is suggested to the user.
+func (f Flags) ChipFlags() string {
+	var text string
+	if f.Part != "" {
+		text += fmt.Sprintf(" --part %q", f.Part)
+	}
+	if f.Speed != 0 {
+		text += " --speed " + f.Speed.String()
+	}
+	return text
+}
+
 // HasOffset reports whether an offset was given, be it 0.
 func (f Flags) HasOffset() bool { return f.Offset != 0 || f.set != nil && f.set.Changed("offset") }
 
