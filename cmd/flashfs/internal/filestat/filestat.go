@@ -2,6 +2,7 @@
 package filestat
 
 import (
+	"fmt"
 	"io/fs"
 	"syscall"
 
@@ -55,6 +56,17 @@ func FileMode(bits uint32) fs.FileMode {
 	}
 	return mode
 }
+
+var typeNames = map[uint32]string{
+	syscall.S_IFREG: "file", syscall.S_IFDIR: "directory", syscall.S_IFLNK: "symlink", syscall.S_IFIFO: "fifo",
+	syscall.S_IFSOCK: "socket", syscall.S_IFCHR: "character_device", syscall.S_IFBLK: "block_device",
+}
+
+// TypeName returns a file's type as JSON has it.
+func TypeName(mode fs.FileMode) string { return typeNames[UnixMode(mode)&syscall.S_IFMT] }
+
+// Octal returns a file's permissions as JSON has them, and as chmod takes them.
+func Octal(mode fs.FileMode) string { return fmt.Sprintf("%04o", UnixMode(mode)&^syscall.S_IFMT) }
 
 // Of returns the owner, links and device numbers of a file in a volume or a dump. Where its file
 // system tells none, it is root's, and has one name and inode 0.

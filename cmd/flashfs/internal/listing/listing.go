@@ -2,10 +2,8 @@
 package listing
 
 import (
-	"fmt"
 	"io/fs"
 	"path"
-	"syscall"
 	"time"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
@@ -14,29 +12,26 @@ import (
 
 // A File is one line of a listing.
 type File struct {
-	Name     string    `json:"name"`
-	Path     string    `json:"path"`
-	Type     string    `json:"type"`
-	Mode     string    `json:"mode"` // octal
-	Size     int64     `json:"size"`
-	Inode    uint64    `json:"inode"`
-	Links    uint32    `json:"links"`
-	UID      uint32    `json:"uid"`
-	GID      uint32    `json:"gid"`
-	Modified time.Time `json:"modified,omitzero"`
-	Target   string    `json:"target,omitempty"`
-	Device   string    `json:"device,omitempty"` // "major,minor"
+	Name       string    `json:"name"`
+	Path       string    `json:"path"`
+	Type       string    `json:"type"`
+	Mode       string    `json:"mode"` // octal
+	Size       int64     `json:"size"`
+	Inode      uint64    `json:"inode"`
+	Links      uint32    `json:"links"`
+	UID        uint32    `json:"uid"`
+	GID        uint32    `json:"gid"`
+	Modified   time.Time `json:"modified,omitzero"`
+	LinkTarget string    `json:"link_target,omitempty"`
+	Device     *Device   `json:"device,omitempty"`
 
 	unixMode uint32
 }
 
-var fileTypes = map[uint32]struct {
-	name   string
-	letter byte
-}{
-	syscall.S_IFREG: {"file", '-'}, syscall.S_IFDIR: {"directory", 'd'}, syscall.S_IFLNK: {"symlink", 'l'},
-	syscall.S_IFIFO: {"fifo", 'p'}, syscall.S_IFSOCK: {"socket", 's'},
-	syscall.S_IFCHR: {"character device", 'c'}, syscall.S_IFBLK: {"block device", 'b'},
+// A Device is what a device node stands for.
+type Device struct {
+	Major uint32 `json:"major"`
+	Minor uint32 `json:"minor"`
 }
 
 // Options say what a listing shows.
@@ -101,21 +96,21 @@ func (l *Listing) addEntries(dir string) {
 }
 
 func (l *Listing) add(name string, info fs.FileInfo) {
-	stat, mode := filestat.Of(info), filestat.UnixMode(info.Mode())
+	stat := filestat.Of(info)
 	file := File{
-		Name: path.Base(name), Path: transfer.Absolute(name), Type: fileTypes[mode&syscall.S_IFMT].name,
-		Mode: fmt.Sprintf("%04o", mode&^syscall.S_IFMT), unixMode: mode, Size: info.Size(),
-		Inode: stat.Inode, Links: stat.Links, UID: stat.UID, GID: stat.GID, Modified: info.ModTime(),
+		Name: path.Base(name), Path: transfer.Absolute(name), Type: filestat.TypeName(info.Mode()),
+		Mode: filestat.Octal(info.Mode()), unixMode: filestat.UnixMode(info.Mode()), Size: info.Size(),
+		Inode: stat.Inode, Links: stat.Links, UID: stat.UID, GID: stat.GID, Modified: info.ModTime().UTC(),
 	}
 	if year := file.Modified.Year(); year < 0 || year > 9999 { // JSON has no way to write it
 		file.Modified = time.Time{}
 	}
 	if info.Mode()&fs.ModeDevice != 0 {
-		file.Device = fmt.Sprintf("%d,%d", stat.Major, stat.Minor)
+		file.Device = &Device{stat.Major, stat.Minor}
 	}
 	if info.Mode()&fs.ModeSymlink != 0 {
 		var err error
-		file.Target, err = fs.ReadLink(l.fsys, name)
+		file.LinkTarget, err = fs.ReadLink(l.fsys, name)
 		l.note(name, err)
 	}
 	l.Files = append(l.Files, file)

@@ -33,8 +33,8 @@ func (l *Listing) WriteText(w io.Writer) error {
 				fmt.Fprintf(out, " %*s", widths[i], number)
 			}
 			fmt.Fprintf(out, " %s ", file.when())
-			if file.Target != "" {
-				name += " -> " + file.Target
+			if file.LinkTarget != "" {
+				name += " -> " + file.LinkTarget
 			}
 		}
 		fmt.Fprintln(out, report.Printable(name))
@@ -43,11 +43,11 @@ func (l *Listing) WriteText(w io.Writer) error {
 }
 
 func (l *Listing) numbers(f File) [4]string {
-	size := f.Device
-	if size == "" && l.options.Units {
+	size := strconv.FormatInt(f.Size, 10)
+	if f.Device != nil {
+		size = fmt.Sprintf("%d,%d", f.Device.Major, f.Device.Minor)
+	} else if l.options.Units {
 		size = layout.FormatSize(f.Size)
-	} else if size == "" {
-		size = strconv.FormatInt(f.Size, 10)
 	}
 	return [4]string{fmt.Sprint(f.Links), fmt.Sprint(f.UID), fmt.Sprint(f.GID), size}
 }
@@ -57,13 +57,18 @@ func (f File) when() string {
 	if f.Modified.IsZero() {
 		return "-" + strings.Repeat(" ", len(format)-1)
 	}
-	return f.Modified.Format(format)
+	return f.Modified.Local().Format(format)
+}
+
+var typeLetters = map[uint32]byte{
+	syscall.S_IFREG: '-', syscall.S_IFDIR: 'd', syscall.S_IFLNK: 'l', syscall.S_IFIFO: 'p',
+	syscall.S_IFSOCK: 's', syscall.S_IFCHR: 'c', syscall.S_IFBLK: 'b',
 }
 
 // modeLetters writes a mode as ls does, which [fs.FileMode.String] does not.
 func modeLetters(mode uint32) string {
 	letters := []byte(fs.FileMode(mode).Perm().String())
-	letters[0] = fileTypes[mode&syscall.S_IFMT].letter
+	letters[0] = typeLetters[mode&syscall.S_IFMT]
 	for _, special := range []struct {
 		bit             uint32
 		column          int
