@@ -26,15 +26,18 @@ func (l *link) synchronise() (int64, error) {
 	const fillerBytes = 32
 	deadline := time.Now().Add(l.timeout * 3 / 2)
 	knock, heard := []byte{cmdSync}, false
+	interval := l.timeout / 12
+	afterAnswer := interval / 12
 	for time.Now().Before(deadline) {
 		if err := l.send(knock, l.timeout); err != nil {
 			return 0, err
 		}
-		knock = append(bytes.Repeat([]byte{cmdNop}, fillerBytes), cmdSync)
-		tail, err := l.drain(deadline)
+		tail, err := l.drain(deadline, interval, afterAnswer)
 		if err != nil {
 			return 0, err
 		}
+		// From now on an answer may be to an earlier knock, with the next one an interval behind it.
+		knock, afterAnswer = append(bytes.Repeat([]byte{cmdNop}, fillerBytes), cmdSync), interval*3/2
 		heard = heard || len(tail) > 0
 		if !bytes.Equal(tail, syncAnswer) {
 			continue
@@ -51,14 +54,15 @@ func (l *link) synchronise() (int64, error) {
 	return 0, fmt.Errorf("%w: is it running serprog firmware, at this baud rate, and free?", ErrSilent)
 }
 
-// drain reads until the line is quiet, and returns the last two bytes.
-func (l *link) drain(deadline time.Time) ([]byte, error) {
+// drain reads until the line has been quiet for interval, or for afterAnswer behind the answer to a
+// knock. It returns the last two bytes.
+func (l *link) drain(deadline time.Time, interval, afterAnswer time.Duration) ([]byte, error) {
 	var tail []byte
 	buffer := make([]byte, 4096)
 	for time.Now().Before(deadline) {
-		patience := l.timeout / 12
+		patience := interval
 		if bytes.Equal(tail, syncAnswer) {
-			patience /= 12
+			patience = afterAnswer
 		}
 		n, err := l.receive(buffer, patience)
 		if errors.Is(err, ErrSilent) {

@@ -228,6 +228,35 @@ func TestSynchronisesWithABoardInAnyState(t *testing.T) {
 	}
 }
 
+// late hands on each write after a delay, as a distant link does.
+type late struct {
+	io.ReadWriter
+	delay time.Duration
+	last  chan struct{} // closed once the write before has arrived
+}
+
+func (l *late) Write(p []byte) (int, error) {
+	data, before, done := bytes.Clone(p), l.last, make(chan struct{})
+	l.last = done
+	time.AfterFunc(l.delay, func() {
+		if before != nil {
+			<-before
+		}
+		_, _ = l.ReadWriter.Write(data)
+		close(done)
+	})
+	return len(p), nil
+}
+
+func TestSynchronisesOverALinkThatAnswersLaterThanTheNextKnock(t *testing.T) {
+	for _, delay := range []time.Duration{100 * time.Millisecond, 300 * time.Millisecond, 900 * time.Millisecond} {
+		bubble(t, delay.String(), func(t *testing.T) {
+			conn := plug(t, func(conn io.ReadWriter) { serving(&tape{})(&late{ReadWriter: conn, delay: delay}) })
+			mustDo(t, mustConnect(t, conn), read(1, 10))
+		})
+	}
+}
+
 func TestWhatIsNoProgrammerIsGivenUpWithinSeconds(t *testing.T) {
 	for _, test := range []struct {
 		name     string
