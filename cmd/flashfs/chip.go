@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
-	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
 )
@@ -24,41 +23,21 @@ func newChipCommand() *cobra.Command {
 
 // onChip runs work on a target of which nothing is unlocked yet, and then tells of any warnings.
 func onChip(cmd *cobra.Command, name string, flags target.Flags, mode target.Mode, work func(*target.Target) error) error {
+	flags, err := requestFor(cmd, name, flags).WindowOfPartition()
+	if err != nil {
+		return err
+	}
 	t, err := target.Connect(name, flags, mode)
 	if err != nil {
 		return err
 	}
-	if err = choosePartition(cmd, t, flags); err == nil {
-		err = work(t)
-	}
+	err = work(t)
 	warnings := t.Warnings()
-	if !flags.HasWindow() && flags.Partition == "" {
+	if !flags.HasWindow() {
 		warnings = t.ChipWarnings() // The guard's are about what lies outside the window.
 	}
 	consoleOf(cmd).Warn(warnings)
 	return t.Finish(err)
-}
-
-// choosePartition makes the partition that the flags name, if any, the target's window.
-func choosePartition(cmd *cobra.Command, t *target.Target, flags target.Flags) error {
-	if flags.Partition == "" {
-		return nil
-	}
-	contents, err := scan.Chip(consoleOf(cmd), t)
-	if err != nil {
-		return err
-	}
-	window, err := contents.Window(flags)
-	switch {
-	case err != nil:
-		return err
-	case len(contents.Undone) > 0:
-		return fmt.Errorf("%s is no plain image of a chip, so its partitions may lie elsewhere; give --offset and --size", t.Name)
-	case !t.Window.Contains(window):
-		return fmt.Errorf("the partition %q lies at %v, beyond the end of %s", flags.Partition, window, t.Name)
-	}
-	t.Window = window
-	return nil
 }
 
 // writeReport prints a command's result, as JSON or for people.

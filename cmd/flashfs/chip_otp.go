@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -50,6 +51,12 @@ What cannot be undone must be confirmed: by typing at a terminal, or with --yes.
   flashfs chip otp /dev/spidev0.0 write serial.bin --offset 16
   flashfs chip otp /dev/spidev0.0 lock --region 0`,
 		Args: argsFromUse,
+		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+			if len(args) != 1 {
+				return nil, cobra.ShellCompDirectiveDefault
+			}
+			return slices.Sorted(maps.Keys(otpActions)), cobra.ShellCompDirectiveNoFileComp
+		},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			otp.cmd = cmd
 			return otp.run(args)

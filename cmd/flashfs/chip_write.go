@@ -35,10 +35,9 @@ func newChipWriteCommand() *cobra.Command {
 and programmed, and it is verified. With --part, a missing image is made.
 
 A binary file must have the chip's size, unless --offset or --partition says
-where it goes.
-Intel HEX, S-records and UF2 go to their own addresses, or with --offset so that
-their first byte lands there. Their gaps are left as they are. Any of these, and
-a dump of the whole chip, may be compressed with gzip.
+where it goes. Intel HEX, S-records and UF2 go to their own addresses, or with
+--offset so that their first byte lands there. Their gaps are left as they are.
+These three, and a dump of the whole chip, may be compressed with gzip.
 
 Bytes that share a sector with the written range are kept. Before such a sector
 is erased it is saved to a file, which is removed once the write has succeeded.`,
