@@ -32,3 +32,12 @@ func ExampleGeometry_Pages() {
 	// 0x000100-0x0001ff
 	// 0x000200-0x00021b
 }
+
+func ExampleRanges() {
+	locked, err := layout.ParseRanges("0x000000-0x01ffff,0x1f8000-0x1fffff")
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(layout.Merge(layout.Span(0, 2*layout.MiB)).Without(locked))
+	// Output: 0x020000-0x1f7fff
+}

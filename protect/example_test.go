@@ -2,20 +2,28 @@ package protect_test
 
 import (
 	"fmt"
+	"log"
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/protect"
 )
 
+// A scheme gives the register value for a set of locks, and the locks of a value. For a guard on a
+// chip, see the examples of package nor.
 func ExampleSchemeOf() {
-	part, _ := parts.ByName("SST26VF016B")
+	part, err := parts.ByName("SST26VF016B")
+	if err != nil {
+		log.Fatal(err)
+	}
 	scheme := protect.SchemeOf(part)
 
-	bootLoader, _ := layout.ParseRanges("0x000000-0x01ffff")
-	register, _ := scheme.Encode(protect.Locks{Write: bootLoader})
+	bootLoader := layout.Merge(layout.Span(0, 128*layout.KiB))
+	register, err := scheme.Encode(protect.Locks{Write: bootLoader})
+	if err != nil {
+		log.Fatal(err)
+	}
 	fmt.Printf("%x\n", register)
-
 	fmt.Println(scheme.Decode(protect.Register{0x80, 0, 0, 0, 0, 0}).Read)
 	// Output:
 	// 005540000001

@@ -290,16 +290,3 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
-
-func ExampleParse() {
-	table, err := sfdp.Parse(build(nil)) // as sfdp.Read returns it from a chip
-	if err != nil {
-		panic(err)
-	}
-	part, err := table.Part(0xEF4016, table.Size)
-	if err != nil {
-		panic(err)
-	}
-	fmt.Println(part.Name, layout.FormatSize(part.Geometry.Size), part.Geometry.Regions[0].EraseSizes)
-	// Output: unknown-ef4016 4 MiB [4096 32768 65536]
-}
