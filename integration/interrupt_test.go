@@ -21,15 +21,15 @@ func (r *rig) interruptedAt(n int, args ...string) outcome {
 	r.inject(fromProgram(n, func(_, _ []byte) error { wait(); return nil }))
 	defer r.inject(nil)
 	must(r.t, cmd.Start())
-	ended := make(chan error, 1)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan struct{})
+	go func() { _ = cmd.Wait(); close(ended) }() // The exit code tells.
 	select {
 	case <-reached:
 		must(r.t, cmd.Process.Signal(os.Interrupt))
 		close(signalled)
 		<-ended
-	case err := <-ended:
-		r.t.Fatalf("it ended too soon: %v\n%s", err, &stderr)
+	case <-ended:
+		r.t.Fatalf("it ended too soon: %s", &stderr)
 	}
 	return outcome{stderr: stderr.String(), code: cmd.ProcessState.ExitCode()}
 }

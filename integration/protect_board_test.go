@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io/fs"
+	"os"
 	"slices"
 	"testing"
 	"time"
@@ -47,6 +48,7 @@ func (b *board) start(open func(media.Device, layout.Range, volume.Options) (*vo
 	}
 	b.volume, err = open(driver, b.window, volume.Options{
 		Clock: volume.NewManualClock(time.Unix(1e9, 0)), Serial: 1, Unwritable: b.guard.Unwritable(), Unreadable: b.guard.Unreadable(),
+		Owner: volume.Owner{UID: uint32(os.Getuid()), GID: uint32(os.Getgid())}, // who may go on to mount it
 	})
 	if err != nil {
 		return err

@@ -74,10 +74,8 @@ func runBenchmark(cmd *cobra.Command, names []string, flags benchmarkFlags) erro
 
 	table := &report.Benchmark{Mounted: !flags.inProcess, Seed: flags.seed}
 	failure := measureRows(ctx, cmd, rows, options, table)
-	if flags.json {
-		err = report.JSON(cmd.OutOrStdout(), table)
-	} else if len(table.Rows) > 0 {
-		err = table.WriteText(cmd.OutOrStdout())
+	if len(table.Rows) > 0 {
+		err = writeReport(cmd, flags.json, table)
 	}
 	if missed := table.Missed(); len(missed) > 0 {
 		err = errors.Join(err, fmt.Errorf("missed the target of %s", strings.Join(missed, ", ")))

@@ -44,12 +44,8 @@ The exit codes are those of fsck:
 		Args: func(cmd *cobra.Command, args []string) error { return withCode(checkUsage, argsFromUse(cmd, args)) },
 		RunE: func(cmd *cobra.Command, args []string) error {
 			result, err := checkVolume(requestFor(cmd, args[0], flags), repair)
-			switch {
-			case err != nil:
-			case asJSON:
-				err = report.JSON(cmd.OutOrStdout(), result)
-			default:
-				err = result.WriteText(cmd.OutOrStdout())
+			if err == nil {
+				err = writeReport(cmd, asJSON, result)
 			}
 			if code := checkExitCode(result); err == nil && code != 0 {
 				return exitError{code: code}

@@ -45,7 +45,9 @@ always gives the same new image.`,
 				}
 				options.Fill = func(v *volume.Volume) error { return transfer.StoreRoot(ctx, v, source, store) }
 			}
-			return explainSize(requestFor(cmd, args[0], flags).Format(options), source)
+			return onChip(cmd, args[0], flags, target.Create, func(t *target.Target) error {
+				return explainSize(access.Format(consoleOf(cmd), t, options), source)
+			})
 		},
 	}
 	flags.RegisterVolume(cmd.Flags())

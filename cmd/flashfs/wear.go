@@ -1,8 +1,6 @@
 package main
 
 import (
-	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -89,28 +87,4 @@ func wearProgress(w io.Writer, e wear.Experiment) *report.Progress {
 	default:
 		return report.NewProgress(w, "writing", e.LimitBytes)
 	}
-}
-
-func writeWear(cmd *cobra.Command, flags *wearFlags, w *report.Wear) (err error) {
-	stdoutTaken := false
-	for _, output := range []struct {
-		path  string
-		write func(io.Writer) error
-	}{
-		{flags.json, func(to io.Writer) error { return report.JSON(to, w) }},
-		{flags.csv, w.WriteCSV},
-		{flags.html, w.WriteHTML},
-	} {
-		if output.path == "" {
-			continue
-		}
-		// One file that cannot be written must not cost the rest of a long run's results.
-		var contents bytes.Buffer
-		err = cmp.Or(err, output.write(&contents), writeOutput(cmd, output.path, contents.Bytes()))
-		stdoutTaken = stdoutTaken || output.path == standardStream
-	}
-	if stdoutTaken {
-		return err
-	}
-	return cmp.Or(err, w.WriteText(cmd.OutOrStdout(), report.WantsColor(cmd.OutOrStdout())))
 }

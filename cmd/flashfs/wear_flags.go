@@ -120,26 +120,6 @@ func namesChip(name string) bool {
 	return target.IsChip(name) || strings.HasPrefix(name, "/dev/spidev") || strings.HasPrefix(name, "/dev/mtd")
 }
 
-func (f *wearFlags) checkOutputs() error {
-	taken := map[string]bool{}
-	for _, path := range []string{f.json, f.csv, f.html} {
-		switch {
-		case path == "":
-			continue
-		case taken[filepath.Clean(path)]:
-			return usageErrorf("two outputs go to the same place; give each its own, as in --csv=FILE")
-		case namesChip(path):
-			return refuseRealChip(path)
-		case path != standardStream:
-			if err := checkOutput(path, ""); err != nil {
-				return err
-			}
-		}
-		taken[filepath.Clean(path)] = true
-	}
-	return nil
-}
-
 func (f *wearFlags) experiment(cmd *cobra.Command) (e wear.Experiment, err error) {
 	e = wear.Experiment{
 		Job: workload.Job{Seed: f.seed, Endless: true}, ShrinkToFit: true, LimitBytes: int64(f.write),

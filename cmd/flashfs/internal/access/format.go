@@ -1,12 +1,12 @@
 package access
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
@@ -19,27 +19,10 @@ type FormatOptions struct {
 	Fill  Change        // nil leaves the volume empty
 }
 
-// Format makes a volume. If what is to fill it does not fit, nothing is changed.
-func (r Request) Format(o FormatOptions) error {
-	flags, err := r.WindowOfPartition()
-	if err != nil {
-		return err
-	}
-	t, err := target.Connect(r.Name, flags, target.Create)
-	if err != nil {
-		return err
-	}
-	err = r.format(t, o)
-	if flags.HasWindow() {
-		r.Console.Warn(t.Warnings())
-	} else if t.Chip != nil {
-		r.Console.Warn(t.Chip.Warnings()) // The guard's are about what lies outside the window.
-	}
-	return t.Finish(err)
-}
-
-func (r Request) format(t *target.Target, o FormatOptions) error {
-	options, err := r.prepareFormat(t, o)
+// Format makes a volume in the window of a target of which nothing is unlocked yet. If what is to
+// fill it does not fit, nothing is changed.
+func Format(user console.Console, t *target.Target, o FormatOptions) error {
+	options, err := prepareFormat(user, t, o)
 	if err != nil {
 		return err
 	}
@@ -53,7 +36,7 @@ func (r Request) format(t *target.Target, o FormatOptions) error {
 			return err
 		}
 	}
-	options.Logger = r.Console.Logger(slog.LevelWarn)
+	options.Logger = user.Logger(slog.LevelWarn)
 	v, err := formatVolume(t, options)
 	switch {
 	case err != nil:
@@ -66,7 +49,7 @@ func (r Request) format(t *target.Target, o FormatOptions) error {
 }
 
 // prepareFormat unlocks the window if it may be formatted, and returns the options of the new volume.
-func (r Request) prepareFormat(t *target.Target, o FormatOptions) (volume.Options, error) {
+func prepareFormat(user console.Console, t *target.Target, o FormatOptions) (volume.Options, error) {
 	options, err := standstillOptions()
 	if err != nil {
 		return options, err
@@ -78,7 +61,7 @@ func (r Request) prepareFormat(t *target.Target, o FormatOptions) (volume.Option
 	_, used := errors.AsType[usedError](err)
 	switch {
 	case used && !o.Force:
-		return options, fmt.Errorf("%w; --force formats it all the same, and loses %s", err, r.contentsOf(t))
+		return options, fmt.Errorf("%w; --force formats it all the same, and loses %s", err, contentsOf(user, t))
 	case !used && err != nil:
 		return options, err
 	}
@@ -92,31 +75,6 @@ func (r Request) prepareFormat(t *target.Target, o FormatOptions) (volume.Option
 		options.Serial = uint32(epoch.Unix()+t.Window.Start)<<1 | 1
 	}
 	return options, t.Unlock(t.Window)
-}
-
-// A usedError says what formatting a window would destroy.
-type usedError string
-
-func (e usedError) Error() string { return string(e) }
-
-// checkUnused fails unless the target's window is blank, and not the free space of a volume.
-func checkUnused(t *target.Target) error {
-	if t.Created {
-		return nil
-	}
-	if locked, err := t.ReadLocked(); err != nil || locked.Overlaps(t.Window) {
-		return cmp.Or[error](err, usedError(fmt.Sprintf("%s may not be blank in %v, for %v is read-locked", t.Name, t.Window, locked)))
-	}
-	if blank, err := IsBlank(t.Device, t.Window); !blank {
-		return cmp.Or[error](err, usedError(fmt.Sprintf("%s is not blank in %v", t.Name, t.Window)))
-	}
-	volumes, err := ftl.Locate(t.Device, t.Device.Geometry().Whole())
-	for _, found := range volumes {
-		if found.Window.Overlaps(t.Window) {
-			return usedError(fmt.Sprintf("%v of %s belongs to the volume at %v", t.Window, t.Name, found.Window))
-		}
-	}
-	return err
 }
 
 // checkWindow says why the target's window cannot take a volume.

@@ -58,7 +58,7 @@ func (r Request) unlock(t *target.Target, window layout.Range) error {
 
 // connect also returns the flags, with an offset in place of a partition.
 func (r Request) connect(mode target.Mode) (*target.Target, target.Flags, error) {
-	flags, err := r.resolvePartition()
+	flags, err := r.volumeOfPartition()
 	if err != nil {
 		return nil, flags, err
 	}

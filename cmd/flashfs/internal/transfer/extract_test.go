@@ -96,6 +96,7 @@ func TestNoNameOrLinkLeadsOutOfTheFolder(t *testing.T) {
 	out, beside := filepath.Join(top, "out"), filepath.Join(top, "beside")
 	must(t, os.Mkdir(beside, 0o755), os.WriteFile(filepath.Join(beside, "file"), []byte("mine"), 0o644))
 	extract(t, fstest.MapFS{
+		".":    {Mode: fs.ModeDir | 0o755},
 		"dir":  {Mode: fs.ModeSymlink, Data: []byte(beside)},
 		"file": {Mode: fs.ModeSymlink, Data: []byte("../beside/file")},
 	}, out, ExtractOptions{})
@@ -239,5 +240,17 @@ func TestAVastSparseFileStaysSparseBothWays(t *testing.T) {
 	must(t, err, syscall.Stat(copied.Name(), &stat), copied.Close())
 	if stat.Size != size || stat.Blocks > 1024 || string(got) != "\x00data\x00" {
 		t.Errorf("the copy has %d bytes in %d blocks, and %q in its middle", stat.Size, stat.Blocks, got)
+	}
+}
+
+func TestAFolderThatCannotBeWrittenIsBlamedAndNotItsFiles(t *testing.T) {
+	if os.Geteuid() == 0 {
+		t.Skip("root may write anywhere")
+	}
+	out := t.TempDir()
+	must(t, os.Chmod(out, 0o555))
+	remarks, err := Extract(t.Context(), fstest.MapFS{"file": {}}, ".", out, ExtractOptions{})
+	if len(remarks) > 0 || !errors.Is(err, fs.ErrPermission) {
+		t.Errorf("got %v, %v", remarks, err)
 	}
 }

@@ -1,0 +1,54 @@
+package access
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/ftl"
+)
+
+// A usedError says what formatting a window would destroy.
+type usedError string
+
+func (e usedError) Error() string { return string(e) }
+
+// checkUnused fails unless the target's window is blank, and not the free space of a volume.
+func checkUnused(t *target.Target) error {
+	if t.Created {
+		return nil
+	}
+	if locked, err := t.ReadLocked(); err != nil || locked.Overlaps(t.Window) {
+		return cmp.Or[error](err, usedError(fmt.Sprintf("%s may not be blank in %v, for %v is read-locked", t.Name, t.Window, locked)))
+	}
+	if blank, err := IsBlank(t.Device, t.Window); !blank {
+		return cmp.Or[error](err, usedError(fmt.Sprintf("%s is not blank in %v", t.Name, t.Window)))
+	}
+	volumes, err := ftl.Locate(t.Device, t.Device.Geometry().Whole())
+	for _, found := range volumes {
+		if found.Window.Overlaps(t.Window) {
+			return usedError(fmt.Sprintf("%v of %s belongs to the volume at %v", t.Window, t.Name, found.Window))
+		}
+	}
+	return err
+}
+
+// contentsOf says what is in the target's window, as far as a scan can tell.
+func contentsOf(user console.Console, t *target.Target) string {
+	const mostNamed = 4
+	s, err := scan.Chip(user, t)
+	if err != nil {
+		return "what is there"
+	}
+	var names []string
+	others := "what is there"
+	for _, region := range s.FileSystems() {
+		if region.Overlaps(t.Window) && len(names) < mostNamed {
+			names, others = append(names, fmt.Sprintf("the %s volume at %#x, ", region.Kind, region.Start)), "and all else that is there"
+		}
+	}
+	return strings.Join(names, "") + others
+}
