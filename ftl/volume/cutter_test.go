@@ -231,7 +231,7 @@ func (r *rig) find(mount func() error, allowed oracle) (snapshot, error) {
 
 // startCutting cuts every write from now on with the damages that choose picks.
 func (r *run) startCutting(choose func(*cutter, model.Write) []model.Damage) *cutter {
-	c := &cutter{random: newRandom(r.random.Uint64())}
+	c := &cutter{random: newRandom(r.cutStream)}
 	c.choose = func(w model.Write) []model.Damage { return choose(c, w) }
 	c.watch(r.chip, &c.pending, c.choose)
 	r.cutter = c

@@ -26,6 +26,7 @@ type run struct {
 	fresh     map[*fileState]bool
 	oracle    oracle
 	cutter    *cutter // nil if the power never fails
+	cutStream uint64  // of random numbers, kept apart so that cutting does not change the run
 	onInstant func(instant)
 	capacity  int
 	steps     int
@@ -53,7 +54,7 @@ func newRun(r *rig, stream uint64) *run {
 	r.t.Helper()
 	found, err := takeSnapshot(r.Volume)
 	must(r.t, err)
-	started := &run{rig: r, random: newRandom(stream), capacity: int(r.Usage().Capacity)}
+	started := &run{rig: r, random: newRandom(stream), cutStream: ^stream, capacity: int(r.Usage().Capacity)}
 	started.restart(found)
 	return started
 }
