@@ -123,22 +123,28 @@ func (n *Node) fault(description string, mend func(*repair) (string, error)) fau
 	return fault{Problem{Path: n.path(), Inode: n.Inode(), Description: description}, mend}
 }
 
-// verify reads n's bytes and attributes.
+// verify reads n's attributes and bytes. The attributes come first, for mending the bytes may remove n.
 func (n *Node) verify() ([]fault, error) {
 	if n.names == 0 {
 		return nil, nil
 	}
-	faults, err := n.verifyContents()
+	faults, err := n.verifyXattrs()
 	if err != nil {
 		return nil, err
 	}
+	ofContents, err := n.verifyContents()
+	return append(faults, ofContents...), err
+}
+
+func (n *Node) verifyXattrs() ([]fault, error) {
+	var faults []fault
 	for _, name := range slices.Sorted(maps.Keys(n.xattrs())) {
 		_, err := n.volume.readObject(n.xattrs()[name], MaxXattrValue)
 		if errors.Is(err, ErrDamaged) {
 			mend := func(*repair) (string, error) { return "removed the attribute", n.removeXattr(name) }
 			faults = append(faults, n.fault(fmt.Sprintf("the attribute %q is damaged", name), mend))
 		} else if err != nil {
-			return faults, err
+			return nil, err
 		}
 	}
 	return faults, nil

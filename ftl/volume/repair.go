@@ -78,7 +78,7 @@ func (r *repair) salvage(n *Node) (string, error) {
 		}
 	}
 	n.damageLogged = false
-	return fmt.Sprintf("what is left of it is in %q", n.path()), r.log.Salvage(n.id)
+	return fmt.Sprintf("moved to %q, with zeros for what cannot be read", n.path()), r.log.Salvage(n.id)
 }
 
 func (r *repair) discard(n *Node) (string, error) {

@@ -62,6 +62,7 @@ var wreck = []forgery{
 	14: {meta: volume.FileMeta(fs.ModeSymlink, 1, "vast"), size: 1 << 40},
 	15: {meta: volume.XattrMeta(3, "user.vast"), size: 1 << 40},
 	16: {meta: volume.FileMeta(0, 3, "below a file"), data: "misplaced"},
+	17: {meta: volume.XattrMeta(15, "user.of a link that is removed"), size: 1 << 40},
 }
 
 func TestRepairPutsOrphansInLostAndFound(t *testing.T) {
