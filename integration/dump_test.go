@@ -37,7 +37,7 @@ func TestPartitionsChooseAndForeignVolumesAreNotWritten(t *testing.T) {
 	// The second program slot is blank, and becomes a volume of our own.
 	s.sh(`cat ` + needShared(t, "images/esp32-fluiddial-lfs.bin") + ` >chip.img
 		head -c 65536 /dev/zero | tr '\0' '\377' >>chip.img
-		flashfs format chip.img --offset 0x150000 --size 0x140000
+		flashfs format chip.img --partition app1
 		flashfs mkdir chip.img /mine --partition app1
 		cp chip.img before.img; mkdir mnt`)
 	listed := flashfsFails(t, "holds 2 file systems; choose one", "ls", s.image).stderr

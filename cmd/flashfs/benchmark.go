@@ -50,7 +50,7 @@ The rows are ` + strings.Join(benchmark.RowNames(), ", ") + ".",
 func runBenchmark(cmd *cobra.Command, names []string, flags benchmarkFlags) error {
 	rows, err := benchmark.Choose(names)
 	if err != nil {
-		return usageErrorf("%w", err)
+		return console.UsageErrorf("%w", err)
 	}
 	options := benchmark.Options{Seed: flags.seed}
 	if slices.ContainsFunc(rows, func(row benchmark.Row) bool { return row.Workload == "tree" }) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/media/nor"
@@ -73,7 +74,7 @@ What cannot be undone must be confirmed: by typing at a terminal, or with --yes.
 func (o *chipOTP) run(args []string) error {
 	if len(args) == 1 {
 		if o.cmd.Flags().Changed("offset") {
-			return usageErrorf("--offset goes with read and write")
+			return console.UsageErrorf("--offset goes with read and write")
 		}
 		return o.onRegions(args[0], target.ReadOnly, func(regions []nor.OTPRegion) error { return o.show(args[0], regions) })
 	}
@@ -83,15 +84,15 @@ func (o *chipOTP) run(args []string) error {
 	}
 	switch {
 	case !known:
-		return usageErrorf("unknown action %q: choose read, write, erase or lock", args[1])
+		return console.UsageErrorf("unknown action %q: choose read, write, erase or lock", args[1])
 	case o.json:
-		return usageErrorf("--json shows the area, and does not go with %s", args[1])
+		return console.UsageErrorf("--json shows the area, and does not go with %s", args[1])
 	case action.takesFile && len(args) < 3:
-		return usageErrorf("%s needs a FILE", args[1])
+		return console.UsageErrorf("%s needs a FILE", args[1])
 	case action.takesFile:
 		o.file = args[2]
 	case len(args) > 2 || o.cmd.Flags().Changed("offset"):
-		return usageErrorf("%s works on a whole region, and takes neither a FILE nor --offset", args[1])
+		return console.UsageErrorf("%s works on a whole region, and takes neither a FILE nor --offset", args[1])
 	}
 	if action.mode == target.ReadOnly {
 		if err := checkOutput(o.file, args[0]); err != nil {
@@ -124,9 +125,9 @@ func (o *chipOTP) choose(regions []nor.OTPRegion) (nor.OTPRegion, error) {
 	name, last := o.chip.Part().Name, len(regions)-1
 	switch {
 	case last > 0 && !o.cmd.Flags().Changed("region"):
-		return nor.OTPRegion{}, usageErrorf("the %s has %d regions: give --region, from 0 to %d", name, len(regions), last)
+		return nor.OTPRegion{}, console.UsageErrorf("the %s has %d regions: give --region, from 0 to %d", name, len(regions), last)
 	case o.index < 0 || o.index > last:
-		return nor.OTPRegion{}, usageErrorf("--region must be from 0 to %d on the %s", last, name)
+		return nor.OTPRegion{}, console.UsageErrorf("--region must be from 0 to %d on the %s", last, name)
 	}
 	region := regions[o.index]
 	if int64(o.offset) >= region.Size() {

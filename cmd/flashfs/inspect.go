@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/mount"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
@@ -29,8 +30,9 @@ type inspectOptions struct {
 func newInspectCommand() *cobra.Command {
 	var options inspectOptions
 	cmd := &cobra.Command{
-		Use:   "inspect TARGET",
-		Short: "Say what lies where in a dump, on a chip, or in a mounted volume",
+		Use:        "inspect TARGET",
+		SuggestFor: []string{"info", "scan", "df"},
+		Short:      "Say what lies where in a dump, on a chip, or in a mounted volume",
 		Long: `Map a dump or a chip: its file systems with their parameters, partition tables,
 U-Boot environments, boot images, and blank, zeroed and high-entropy ranges.
 
@@ -116,7 +118,7 @@ func inspectTarget(cmd *cobra.Command, name string, options inspectOptions) (in 
 
 func inspectMount(dir string, options inspectOptions) (*report.Inspection, error) {
 	if options.HasWindow() || options.Partition != "" {
-		return nil, usageErrorf("%s is a directory, and so has no window to choose", dir)
+		return nil, console.UsageErrorf("%s is a directory, and so has no window to choose", dir)
 	}
 	question := mount.AskReport
 	if options.records {

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 	"golang.org/x/term"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
 )
@@ -23,7 +24,7 @@ const standardStream = "-"
 // readInput returns the contents of a FILE argument, which may be neither empty nor over limit.
 func readInput(cmd *cobra.Command, path string, limit int64) ([]byte, error) {
 	if target.IsChip(path) {
-		return nil, usageErrorf("%s is a chip; the TARGET comes first, and then the FILE", path)
+		return nil, console.UsageErrorf("%s is a chip; the TARGET comes first, and then the FILE", path)
 	}
 	source := cmd.InOrStdin()
 	if path != standardStream {
@@ -50,12 +51,12 @@ func readInput(cmd *cobra.Command, path string, limit int64) ([]byte, error) {
 func checkOutput(path, targetName string) error {
 	if path == standardStream {
 		if term.IsTerminal(int(os.Stdout.Fd())) {
-			return usageErrorf("raw bytes would garble the terminal: name a file, or use a pipe")
+			return console.UsageErrorf("raw bytes would garble the terminal: name a file, or use a pipe")
 		}
 		return nil
 	}
 	if target.IsChip(path) {
-		return usageErrorf("%s is a chip; the TARGET comes first, and then the FILE", path)
+		return console.UsageErrorf("%s is a chip; the TARGET comes first, and then the FILE", path)
 	}
 	info, err := os.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) {

@@ -35,9 +35,6 @@ func (e exitError) Error() string {
 
 func (e exitError) Unwrap() error { return e.err }
 
-// usageErrorf reports a command line that makes no sense, where flag parsing alone cannot tell.
-func usageErrorf(format string, args ...any) error { return console.UsageErrorf(format, args...) }
-
 func main() {
 	os.Exit(run(os.Args[1:]))
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/daemon"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/fusefs"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/mount"
@@ -41,10 +42,10 @@ any flag below that takes a value, as in offset=128K.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			m.Name, m.Dir, m.Console = args[0], args[1], consoleOf(cmd)
 			if err := applyMountOptions(cmd, &m.Options, options); err != nil {
-				return usageErrorf("%w (see 'flashfs mount --help')", err)
+				return console.UsageErrorf("%w (see 'flashfs mount --help')", err)
 			}
 			if m.Create = create != ""; m.Create && m.Options.ReadOnly {
-				return usageErrorf("--create cannot be read-only (see 'flashfs mount --help')")
+				return console.UsageErrorf("--create cannot be read-only (see 'flashfs mount --help')")
 			}
 			m.Flags.Part = cmp.Or(create, m.Flags.Part)
 			if m.Foreground || daemon.Started() {

@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/layout/parts"
 )
@@ -45,7 +46,7 @@ func namedParts(names []string) ([]parts.Part, error) {
 	for _, name := range names {
 		part, err := parts.ByName(name)
 		if err != nil {
-			return nil, usageErrorf("%w", err)
+			return nil, console.UsageErrorf("%w", err)
 		}
 		named = append(named, part)
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/blocklock"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/protect"
@@ -109,10 +110,10 @@ func (p *protecting) onBlocks(name string) error {
 
 func (p *protecting) parseChange() (change blocklock.Change, err error) {
 	if p.given("partition") {
-		return change, usageErrorf("--partition chooses the volume of a PATH; for blocks, give --offset and --size")
+		return change, console.UsageErrorf("--partition chooses the volume of a PATH; for blocks, give --offset and --size")
 	}
 	if p.given("bpr") && p.given("write-lock", "read-lock") {
-		return change, usageErrorf("--bpr sets all the locks, and so goes with neither --write-lock nor --read-lock")
+		return change, console.UsageErrorf("--bpr sets all the locks, and so goes with neither --write-lock nor --read-lock")
 	}
 	change = blocklock.Change{FindPermanent: p.findPermanent, LockDown: p.lockDown}
 	change.Confirm = func(what, phrase string) error { return confirm(p.cmd, p.yes, what, phrase) }
@@ -139,8 +140,8 @@ func (p *protecting) parseRanges(flag, value string) (*layout.Ranges, error) {
 	case err == nil:
 		return &ranges, nil
 	case flag != "permanent" && (value == "0" || value == "1" || strings.Contains(value, "/")):
-		return nil, usageErrorf("--%s: %w; for a file, write: flashfs protect TARGET PATH --%[1]s 1", flag, err)
+		return nil, console.UsageErrorf("--%s: %w; for a file, write: flashfs protect TARGET PATH --%[1]s 1", flag, err)
 	default:
-		return nil, usageErrorf("--%s: %w", flag, err)
+		return nil, console.UsageErrorf("--%s: %w", flag, err)
 	}
 }

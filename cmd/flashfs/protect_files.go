@@ -43,7 +43,7 @@ func (p *protecting) onFiles(name string, paths []string) error {
 
 func (p *protecting) parseFileLocks() (add, remove protect.FileLock, err error) {
 	if p.given("bpr", "lockdown", "permanent", "find-permanent") {
-		return 0, 0, usageErrorf("a PATH takes only --write-lock and --read-lock; the others are for the chip")
+		return 0, 0, console.UsageErrorf("a PATH takes only --write-lock and --read-lock; the others are for the chip")
 	}
 	for _, flag := range []struct {
 		name, value string
@@ -56,7 +56,7 @@ func (p *protecting) parseFileLocks() (add, remove protect.FileLock, err error) 
 		case flag.value == "0":
 			remove |= flag.lock
 		default:
-			return 0, 0, usageErrorf("with a PATH, --%s takes 1 or 0, not %q", flag.name, flag.value)
+			return 0, 0, console.UsageErrorf("with a PATH, --%s takes 1 or 0, not %q", flag.name, flag.value)
 		}
 	}
 	return add, remove, nil

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/benchmark"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/scratch"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
@@ -89,7 +90,7 @@ func describeWorkloads() string {
 }
 
 func refuseRealChip(name string) error {
-	return usageErrorf("wear never runs on a real chip, which it would wear out: name the chip's type with --part, "+
+	return console.UsageErrorf("wear never runs on a real chip, which it would wear out: name the chip's type with --part, "+
 		"or see its stored erase counts with 'flashfs inspect %s'", report.ShellWord(name))
 }
 
@@ -97,7 +98,7 @@ func refuseRealChip(name string) error {
 func (f *wearFlags) takeArguments(cmd *cobra.Command, args []string) error {
 	if dash := cmd.ArgsLenAtDash(); dash >= 0 {
 		if args, f.program = args[:dash], args[dash:]; len(f.program) == 0 {
-			return usageErrorf("missing PROGRAM after --")
+			return console.UsageErrorf("missing PROGRAM after --")
 		}
 	}
 	for _, arg := range args {
@@ -109,7 +110,7 @@ func (f *wearFlags) takeArguments(cmd *cobra.Command, args []string) error {
 		case extension == ".csv" && f.csv == standardStream:
 			f.csv = arg
 		default:
-			return usageErrorf("unexpected argument %q: wear takes no target, but models a new chip of --part; a program goes after --", arg)
+			return console.UsageErrorf("unexpected argument %q: wear takes no target, but models a new chip of --part; a program goes after --", arg)
 		}
 	}
 	return f.checkOutputs()
@@ -129,14 +130,14 @@ func (f *wearFlags) experiment(cmd *cobra.Command) (e wear.Experiment, err error
 		return e, err
 	}
 	if e.Part, err = parts.ByName(f.part); err != nil {
-		return e, usageErrorf("%w", err)
+		return e, console.UsageErrorf("%w", err)
 	}
 	if f.untilFailure {
 		e.Endurance = e.RatedEndurance()
 	}
 	if cmd.Flags().Changed("rate") {
 		if e.Rate, err = wear.ParseRate(f.rate); err != nil {
-			return e, usageErrorf("--rate %q: %w", f.rate, err)
+			return e, console.UsageErrorf("--rate %q: %w", f.rate, err)
 		}
 		if !strings.Contains(f.rate, "/") && !strings.HasSuffix(strings.ToLower(f.rate), "hz") {
 			f.rate += "/s" // as the report is to show it
@@ -150,7 +151,7 @@ func (f *wearFlags) experiment(cmd *cobra.Command) (e wear.Experiment, err error
 	}
 	if err == nil && cmd.Flags().Changed("static") {
 		if e.Job.StaticBytes, err = parseShare(f.static, e.Part.Geometry.Size); err != nil {
-			err = usageErrorf("--static %q: %w", f.static, err)
+			err = console.UsageErrorf("--static %q: %w", f.static, err)
 		}
 	}
 	return e, err
@@ -160,19 +161,19 @@ func (f *wearFlags) checkValues(cmd *cobra.Command) error {
 	given := cmd.Flags().Changed
 	switch {
 	case f.part == "":
-		return usageErrorf("name the chip to model with --part (see 'flashfs parts')")
+		return console.UsageErrorf("name the chip to model with --part (see 'flashfs parts')")
 	case namesChip(f.part):
 		return refuseRealChip(f.part)
 	case !strings.EqualFold(f.leveling, "static") && !strings.EqualFold(f.leveling, "dynamic"):
-		return usageErrorf("--leveling is static or dynamic, not %q", f.leveling)
+		return console.UsageErrorf("--leveling is static or dynamic, not %q", f.leveling)
 	case given("endurance") && (f.endurance < 1 || f.endurance > maxEndurance):
-		return usageErrorf("--endurance is a number of erases from 1 to %d", maxEndurance)
+		return console.UsageErrorf("--endurance is a number of erases from 1 to %d", maxEndurance)
 	case given("write") && f.write == 0:
-		return usageErrorf("--write cannot be 0")
+		return console.UsageErrorf("--write cannot be 0")
 	case f.program != nil && (given("workload") || given("remount-every")):
-		return usageErrorf("--workload and --remount-every are not for a program of your own; leave out one or the other")
+		return console.UsageErrorf("--workload and --remount-every are not for a program of your own; leave out one or the other")
 	case given("tree") && !strings.EqualFold(f.workload, "tree"):
-		return usageErrorf("--tree is only for --workload tree")
+		return console.UsageErrorf("--tree is only for --workload tree")
 	}
 	return nil
 }
@@ -180,9 +181,9 @@ func (f *wearFlags) checkValues(cmd *cobra.Command) error {
 func (f *wearFlags) chooseWorkload(cmd *cobra.Command, e *wear.Experiment) (err error) {
 	w, err := workload.ByName(f.workload)
 	if names := strings.Join(workloadNames(), ", "); err != nil {
-		return usageErrorf("%w; choose one of %s", err, names)
+		return console.UsageErrorf("%w; choose one of %s", err, names)
 	} else if w.Fills {
-		return usageErrorf("%s only fills a volume, and is for 'flashfs benchmark'; choose one of %s", w.Name, names)
+		return console.UsageErrorf("%s only fills a volume, and is for 'flashfs benchmark'; choose one of %s", w.Name, names)
 	}
 	e.Job.Workload = w
 	if w.StaticBytes > 0 {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 )
 
@@ -18,7 +19,7 @@ func (f *wearFlags) checkOutputs() error {
 		case path == "":
 			continue
 		case taken[filepath.Clean(path)]:
-			return usageErrorf("two outputs go to the same place; give each its own, as in --csv=FILE")
+			return console.UsageErrorf("two outputs go to the same place; give each its own, as in --csv=FILE")
 		case namesChip(path):
 			return refuseRealChip(path)
 		case path != standardStream:
