@@ -7,7 +7,6 @@ import (
 
 	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/layout/sfdp"
-	"github.com/flashfs/flashfs/media"
 	"github.com/flashfs/flashfs/media/model"
 )
 
@@ -112,7 +111,7 @@ func TestGenericQuadEnableIsWhereThePartSays(t *testing.T) {
 	} {
 		part := partNamed(t, "1MiB")
 		part.QuadEnable = place
-		part.Reads = append(part.Reads, parts.Transfer{Opcode: 0x6B, DummyCycles: 8, Lanes: media.Lanes(read.Lanes)})
+		part.Reads = append(part.Reads, parts.Transfer{Opcode: 0x6B, DummyCycles: 8, Lanes: read.Lanes})
 		h := attach(t, model.New(part, model.Options{Strict: true, Lanes: 4}))
 		h.program(0, 7)
 		answers("ff")(h, read)
