@@ -35,6 +35,7 @@ func TestEverySectorSizeIsFoundAtAnyOffset(t *testing.T) {
 
 		r = sample.Only(t, Find(underMBR(m.data, sector)))
 		findertest.WantParams(t, r, "MBR", "partition at sector 63")
+		findertest.WantRange(t, r, 0, 63*sector+len(m.data))
 		findertest.WantFiles(t, r, files)
 	}
 }

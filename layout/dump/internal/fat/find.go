@@ -10,7 +10,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/flashfs/flashfs/layout"
@@ -18,7 +17,6 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
-	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
 var errFAT32 = errors.New("FAT32 cannot be read, only FAT12 and FAT16; mtools or a loop mount can read it")
@@ -145,7 +143,7 @@ func possibleBootSectors(dump []byte) []int64 {
 func readPlain(dump []byte, b bootSector) region.Region {
 	const fatFs = "MSDOS5.0"
 	whole := layout.Span(b.start, b.size)
-	plain := readVolume(disk{data: dump}, b, nil).describe(whole)
+	plain := readVolume(disk{data: dump}, b, nil).describePlain()
 	// An MBR shifts the volume within the flash sectors.
 	lead := min(b.hidden%flashSector, b.start)
 	sectors := (lead+b.size+flashSector-1)/flashSector + 1
@@ -176,30 +174,4 @@ func readPlain(dump []byte, b bootSector) region.Region {
 		}
 	}
 	return plain
-}
-
-// faults counts the damage that the end of the dump does not explain.
-func faults(r region.Region) int {
-	return len(slices.DeleteFunc(fsinfo.DamageOf(r.FS), func(d fsinfo.Damage) bool { return errors.Is(d.Err, tree.ErrCutShort) }))
-}
-
-func (v *volume) describe(span layout.Range, layer ...region.Param) region.Region {
-	r := region.Region{Range: span, Kind: fmt.Sprintf("FAT%d", v.width), Label: v.label, Params: []region.Param{
-		region.Size("sector size", v.sectorSize),
-		region.Count("sectors", v.size/v.sectorSize),
-		region.Size("cluster size", v.clusterSize),
-		region.Count("FATs", v.tables),
-	}}
-	if v.hidden > 0 && v.hidden <= v.start {
-		if sector := v.hidden / v.sectorSize; slices.Contains(partitionStarts(v.disk.read(v.start-v.hidden, minSectorSize)), sector) {
-			r.Params = append(r.Params, region.Text("MBR", "partition at sector %d", sector))
-		}
-	}
-	r.Params = append(r.Params, layer...)
-	if v.width == 32 {
-		r.Err = errFAT32
-	} else {
-		r.FS = v.files
-	}
-	return r
 }

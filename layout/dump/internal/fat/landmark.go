@@ -35,8 +35,8 @@ func (v *volume) landmarks() []landmark {
 			return entry(e).isSelf() && entry(e).cluster() == cluster
 		}))
 	}
-	for end := range v.fileEnds {
-		marks = append(marks, v.endOfFile(end))
+	for last, previous := range v.fileEnds {
+		marks = append(marks, v.endOfFile(last, previous))
 	}
 	return marks
 }
@@ -54,11 +54,12 @@ func startOf(address, size int64, matches func([]byte) bool) landmark {
 }
 
 // endOfFile stands at a file's last byte. Writers fill the rest of its sector with zeros or blank
-// bytes, or leave there what their buffer held of the sector before.
-func (v *volume) endOfFile(last int64) landmark {
+// bytes, or leave there what their buffer held of its previous sector.
+func (v *volume) endOfFile(last, previous int64) landmark {
 	const shortestTelling = 8
 	slack, before := v.sectorSize-1-(last-v.start)%v.sectorSize, last-flashSector
-	mark := landmark{address: last, mayRecur: v.fileEnds[before] || v.isFree(before)}
+	_, followsAnEnd := v.fileEnds[before]
+	mark := landmark{address: last, mayRecur: followsAnEnd || v.isFree(before)}
 	mark.fit = func(dump []byte, offset int64) fit {
 		if offset >= int64(len(dump)) {
 			return cutOff
@@ -73,12 +74,20 @@ func (v *volume) endOfFile(last int64) landmark {
 			return possible
 		case isAll(rest, 0) || isAll(rest, 0xFF):
 			return exactIf(tail[0] != rest[0])
-		case offset >= v.sectorSize && bytes.HasPrefix(dump[offset+1-v.sectorSize:], rest):
-			return exactIf(tail[0] != dump[offset-v.sectorSize])
 		}
-		return misfit
+		return fitOfLeftovers(dump, offset, tail, offset+previous-last)
 	}
 	return mark
+}
+
+// fitOfLeftovers looks for the tail at offset near source, which the spare sector may lie on either side of.
+func fitOfLeftovers(dump []byte, offset int64, tail []byte, source int64) fit {
+	for _, at := range []int64{source, source - flashSector, source + flashSector} {
+		if at != offset && at >= 0 && at < int64(len(dump)) && bytes.HasPrefix(dump[at+1:], tail[1:]) {
+			return exactIf(tail[0] != dump[at])
+		}
+	}
+	return misfit
 }
 
 func exactIf(distinct bool) fit {
@@ -112,7 +121,7 @@ func (m landmark) look(dump []byte, offset int64) verdict {
 		return movedUp
 	case here == misfit && there == cutOff:
 		return absent
-	case here == exact && there != exact && (!m.mayRecur || there == misfit || offset+1 == int64(len(dump))):
+	case here == exact && there != exact && (there != cutOff || !m.mayRecur || offset+1 == int64(len(dump))):
 		return inPlace
 	case here >= possible && nextIsBlank && dump[offset] != 0xFF:
 		return inPlace

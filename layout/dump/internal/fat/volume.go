@@ -31,12 +31,12 @@ type volume struct {
 	mayBeZeroed []*tree.Node
 
 	// For landmarks:
-	directories []int64        // first clusters
-	fileEnds    map[int64]bool // the addresses of last bytes
+	directories []int64         // first clusters
+	fileEnds    map[int64]int64 // from the address of a last byte to that of the file's byte one sector before it
 }
 
 func readVolume(d disk, b bootSector, doubt doubt) *volume {
-	v := &volume{bootSector: b, disk: d, files: tree.New(), doubt: doubt, fileEnds: map[int64]bool{}}
+	v := &volume{bootSector: b, disk: d, files: tree.New(), doubt: doubt, fileEnds: map[int64]int64{}}
 	if b.width == 32 {
 		return v
 	}
@@ -186,7 +186,8 @@ func (v *volume) readFile(first, size int64) content {
 	if err != nil {
 		return content{err: err}
 	}
-	v.fileEnds[v.clusterStart(chain[len(chain)-1])+(size-1)%v.clusterSize] = true
+	address := func(at int64) int64 { return v.clusterStart(chain[at/v.clusterSize]) + at%v.clusterSize }
+	v.fileEnds[address(size-1)] = address(max(0, size-1-v.sectorSize))
 	pieces, whole := v.pieces(chain, size)
 	if !whole {
 		return content{err: tree.ErrCutShort}

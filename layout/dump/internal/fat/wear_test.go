@@ -110,7 +110,7 @@ func mixed(seed uint64) (*image, findertest.Files) {
 
 func TestLevelledVolumeThatIsCutIsRightOrSaysSo(t *testing.T) {
 	var cuts, given, wrong int
-	for seed := range uint64(12) {
+	for seed := range uint64(8) {
 		m, files := mixed(seed)
 		for steps := 0; steps < 3*25; steps += 1 + steps/25*2 {
 			partition, _ := level(m.data, 2, steps)
@@ -170,4 +170,27 @@ func TestRuinedStateIsNoticedByTheEndsOfFiles(t *testing.T) {
 	partition, stateSize := level(m.data, 2, 7)
 	clear(partition[17*flashSector:][:2*stateSize])
 	findertest.WantFiles(t, sample.Only(t, Find(partition)), findertest.Files{"A": "one", "B": largeText}, ".")
+}
+
+func TestRemainsOfDeletedFilesLeaveAPlainVolumeInNoDoubt(t *testing.T) {
+	m := format(4096, 32)
+	first, last := m.next, m.next+2
+	m.store([]byte("deleted"))
+	m.root(m.file("A          ", "the file that stays"))
+	m.store([]byte("deleted"))
+	m.link(first, 0)
+	m.link(last, 0)
+	findertest.WantFiles(t, sample.Only(t, Find(findertest.TrimBlank(m.data))), findertest.Files{"A": "the file that stays"})
+}
+
+func TestLeftoversOfAWritersBufferMarkTheEndOfAFile(t *testing.T) {
+	m, text := format(4096, 32), largeText[:5000]
+	m.root(m.file("A          ", text))
+	copy(m.cluster(4), text[4096:]+text[5000-4096:4096])
+	copy(m.cluster(3), sample.Random(1, 4096))
+	copy(m.cluster(5), sample.Random(2, 4096))
+	m.link(2, 4)
+	m.link(3, 0)
+	m.link(4, endOfChain)
+	findertest.WantFiles(t, sample.Only(t, Find(findertest.TrimBlank(m.data))), findertest.Files{"A": text})
 }

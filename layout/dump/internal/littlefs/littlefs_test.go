@@ -204,6 +204,18 @@ func TestDirectoryWhoseOtherHalfIsCutOffIsInDoubt(t *testing.T) {
 	findertest.WantFiles(t, sample.Only(t, Find(m.data[:8*512])), findertest.Files{"d/old": "x"}, "big", "d", "d/reused")
 }
 
+func TestMissingHalfOfAPairThatHasTakenTurnsWasNotBlank(t *testing.T) {
+	for revision, damaged := range map[uint32][]string{1: nil, 6: {"d"}} {
+		m := newImage(512, 8)
+		m.log(0, 1, m.superblock(version21), directory(1, "d", 2))
+		m.log(2, revision, small(0, "a", "one"))
+		findertest.WantFiles(t, sample.Only(t, Find(m.data[:3*512])), findertest.Files{"d/a": "one"}, damaged...)
+	}
+	m := newImage(512, 8)
+	m.log(0, 1, m.superblock(version21))
+	findertest.WantFiles(t, sample.Only(t, Find(m.data[:512])), findertest.Files{}, ".")
+}
+
 func TestNeighboursAreFoundApart(t *testing.T) {
 	first, files := usual(512, 0)
 	second, _ := usual(256, 1)

@@ -13,6 +13,9 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
+// firstRevision is the highest that the first log of a pair of blank blocks can have.
+const firstRevision = 1
+
 var (
 	rootPair = pair{0, 1}
 
@@ -95,11 +98,16 @@ func (v *volume) fetch(p pair) (*log, error) {
 		}
 		return nil, fmt.Errorf("neither block %d nor block %d holds its entries", p[0], p[1])
 	}
-	if v.cutShort && (len(v.block(p[0])) == 0 || len(v.block(p[1])) == 0) {
-		if !newer.valid {
-			newer = older
+	if len(v.block(p[0])) == 0 || len(v.block(p[1])) == 0 {
+		left := newer
+		if !left.valid {
+			left = older
 		}
-		return newer, fmt.Errorf("%w, so this may be an older state of it", tree.ErrCutShort)
+		// A block may be missing for being blank, but not once its pair has taken turns, as the root's
+		// does in formatting.
+		if v.cutShort || left.revision > firstRevision || p.same(rootPair) {
+			return left, fmt.Errorf("%w, so this may be an older state of it", tree.ErrCutShort)
+		}
 	}
 	if newer.valid {
 		return newer, v.loss(p[0])

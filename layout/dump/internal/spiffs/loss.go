@@ -12,6 +12,7 @@ type health struct {
 	cut          bool
 	ruined       []int // the offsets of such blocks
 	erased       int   // how many of them have blank look-up pages
+	markedBlocks int
 	freeBlocks   int
 	deletedPages int
 }
@@ -20,6 +21,9 @@ func (v *volume) noteHealth(block int, check blockCheck) {
 	h := &v.health
 	h.cut = h.cut || check.cut
 	h.deletedPages += check.deleted
+	if check.marked {
+		h.markedBlocks++
+	}
 	switch {
 	case block+v.magicOffset()+wordSize > len(v.flash):
 	case !check.sound():
@@ -39,13 +43,20 @@ func (h health) wasCleaning() bool {
 	return len(h.ruined) == 1 && h.erased == 1 && h.freeBlocks <= fewBlocks && h.deletedPages > 0
 }
 
+// lacksItsFreeBlocks notices that a volume which does not record its length is cut short. A writer
+// always keeps blocks free, and if it marks the blocks that it erases, they are no blank tail.
+func (v *volume) lacksItsFreeBlocks() bool {
+	h := v.health
+	return v.magic != magicWithLength && v.end >= len(v.flash) && h.freeBlocks == 0 && h.deletedPages > 0 && h.markedBlocks > 0
+}
+
 // reportLosses records where files may have been lost together with their names.
 func (v *volume) reportLosses() {
 	lose := func(err error) { v.files.Lose(v.files.Root(), "", err) }
 	if v.origin < v.start {
 		lose(fmt.Errorf("the first %s of the volume are missing", layout.FormatSize(int64(v.start-v.origin))))
 	}
-	if v.health.cut {
+	if v.health.cut || v.lacksItsFreeBlocks() {
 		lose(tree.ErrCutShort)
 	}
 	if ruined := v.health.ruined; len(ruined) > 0 && !v.health.wasCleaning() {

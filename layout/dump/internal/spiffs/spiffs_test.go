@@ -217,6 +217,21 @@ func TestCutDumpIsNeverMisread(t *testing.T) {
 	findertest.WantFiles(t, sample.Only(t, Find(m.data[:40_000])), findertest.Files{"a.txt": "one"}, ".")
 }
 
+func TestCutOfAVolumeWithNoLengthIsNoticed(t *testing.T) {
+	m := format(esp8266, 16*esp8266.blockSize)
+	m.write(3, "/first", "text")
+	for range 4 {
+		data, header := m.write(1, "/deleted", string(sample.Random(1, 10_000)))
+		m.remove(append(data, header)...)
+	}
+	m.write(2, "/kept", "text")
+	findertest.WantFiles(t, sample.Only(t, Find(m.data)), findertest.Files{"first": "text", "kept": "text"})
+	findertest.WantFiles(t, sample.Only(t, Find(m.data[:4*esp8266.blockSize])), findertest.Files{"first": "text"}, ".")
+
+	copy(m.block(1), format(esp8266, esp8266.blockSize).data)
+	findertest.WantFiles(t, sample.Only(t, Find(m.data[:3*esp8266.blockSize+4096])), findertest.Files{"first": "text"}, ".")
+}
+
 func TestDumpThatBeginsInsideAVolumeGivesItsLaterFiles(t *testing.T) {
 	m, _ := usual(esp32, 128*layout.KiB)
 	m.write(5, "/last", largeText[:999])

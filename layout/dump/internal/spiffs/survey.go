@@ -64,7 +64,7 @@ func (v *survey) checkBlock(block int) blockCheck {
 		owner, flags := objectID(v.word(block+v.lookupOffset(n))), v.byte(page+flagsOffset)
 		switch {
 		case page >= len(v.flash):
-			check.cut = check.cut || (owner != freeID && owner != deletedID)
+			check.cut = check.cut || owner != freeID
 		case owner == freeID && v.isBlank(page, dataOffset) && v.isBlank(page+v.pageSize-2*wordSize, 2*wordSize):
 		case owner == deletedID && flags&(unusedFlags|notDeleted) == unusedFlags:
 			check.deleted++
