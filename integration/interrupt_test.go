@@ -1,10 +1,12 @@
 package integration
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/flashfs/flashfs/layout"
@@ -61,6 +63,18 @@ func TestAnInterruptedFormatSaysThatItIsUnfinished(t *testing.T) {
 	t.Parallel()
 	r, tree := newRig(t, "SST26WF040B"), filepath.Dir(scratchFile(t, noise("tree", 300*layout.KiB)))
 	if got := r.interruptedAt(100, "format", r.overTCP(), "--from", tree); got.code != 1 || !strings.Contains(got.stderr, "interrupted; the work is unfinished") {
+		t.Errorf("%+v", got)
+	}
+}
+
+func TestACommandUnderNohupGoesOnIgnoringAHangup(t *testing.T) {
+	t.Parallel()
+	// The program runs once wear has begun to listen for signals, and is its child.
+	script := `trap '' HUP; exec "$0" wear --part SST26WF040B -- sh -c 'grep SigIgn /proc/$PPID/status' {}`
+	needFUSE(t)
+	var ignored uint64
+	got := attempt(t, command(t, "sh", "-c", script, binary))
+	if _, err := fmt.Sscanf(got.stderr, "SigIgn: %x", &ignored); err != nil || ignored&(1<<(syscall.SIGHUP-1)) == 0 {
 		t.Errorf("%+v", got)
 	}
 }

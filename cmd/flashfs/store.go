@@ -15,6 +15,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/media/image"
 )
 
 // storeOptions say how files of the host go into the named target. Only root gives files away
@@ -23,11 +24,11 @@ func storeOptions(name string, owner ownerFlag) (options transfer.StoreOptions, 
 	if options.Owner = owner.Owner; options.Owner == nil && os.Getuid() != 0 {
 		options.Owner = new(access.CurrentOwner())
 	}
-	if image, err := filepath.EvalSymlinks(name); err == nil { // It fails for one that is yet to be made.
-		name = image
+	if resolved, err := filepath.EvalSymlinks(name); err == nil { // It fails for one that is yet to be made.
+		name = resolved
 	}
 	if target.IsFile(name) {
-		options.Omit = []string{name, name + ".chip"}
+		options.Omit = []string{name, image.SidePath(name)}
 	}
 	options.NoLaterThan, err = access.SourceDateEpoch()
 	return options, err

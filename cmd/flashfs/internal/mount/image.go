@@ -1,8 +1,9 @@
 package mount
 
 import (
-	"cmp"
 	"fmt"
+	"os"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 
@@ -16,15 +17,18 @@ func watchImage(name string, opened *access.Opened) (check func() error) {
 	if opened.Volume == nil || opened.Volume.ReadOnly() || !target.IsFile(name) {
 		return func() error { return nil }
 	}
-	fd, err := unix.Open(name, unix.O_PATH|unix.O_CLOEXEC, 0)
+	file, _ := os.OpenFile(name, unix.O_PATH, 0) // If it is nil, it has no names to lose.
+	named := hasName(file)                       // Not every file system counts them.
 	return func() error {
-		var stat unix.Stat_t
-		if err == nil {
-			err = cmp.Or(unix.Fstat(fd, &stat), unix.Close(fd))
+		defer func() { _ = file.Close() }() // Nothing went through it.
+		if named && !hasName(file) {
+			return fmt.Errorf("%s was removed or replaced while it was mounted, so what was written is not saved in it", name)
 		}
-		if err == nil && stat.Nlink > 0 {
-			return nil
-		}
-		return fmt.Errorf("%s was removed or replaced while it was mounted, so what was written is not saved in it", name)
+		return nil
 	}
+}
+
+func hasName(file *os.File) bool {
+	info, err := file.Stat()
+	return err == nil && info.Sys().(*syscall.Stat_t).Nlink > 0
 }

@@ -80,6 +80,7 @@ type storage struct {
 	copier
 	volume *volume.Volume
 	linked map[hostInode]*volume.Node
+	named  map[string]string // the sources that have gone in under their own names
 	// Closing a file commits. Left open to the end, many small ones share a commit.
 	unclosed []*volume.File
 }
@@ -87,7 +88,7 @@ type storage struct {
 type hostInode struct{ device, inode uint64 }
 
 func newStorage(ctx context.Context, v *volume.Volume, options StoreOptions) *storage {
-	return &storage{StoreOptions: options, copier: newCopier(ctx), volume: v, linked: map[hostInode]*volume.Node{}}
+	return &storage{StoreOptions: options, copier: newCopier(ctx), volume: v, linked: map[hostInode]*volume.Node{}, named: map[string]string{}}
 }
 
 func (s *storage) finish(err error) error {
@@ -123,6 +124,10 @@ func (s *storage) storeByName(dir *volume.Node, source Source) error {
 	if err != nil {
 		return err
 	}
+	if first, taken := s.named[name]; taken {
+		return fmt.Errorf("%s and %s would both be called %s", first, source.path, name)
+	}
+	s.named[name] = source.path
 	return s.storeNamed(dir, name, source)
 }
 
