@@ -61,7 +61,6 @@ func (s *Server) Mount() Mount { return s.mount }
 // Done is closed once the mount is gone, whoever removed it, and the last request is answered.
 func (s *Server) Done() <-chan struct{} { return s.done }
 
-
 // Detach takes the mount out of its directory, if it is still there, even while it is in use.
 // Requests may go on coming from those who have files open.
 func (s *Server) Detach() error {
