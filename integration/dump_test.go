@@ -84,6 +84,19 @@ func TestCutDumpGivesWhatIsLeftAndNamesTheRest(t *testing.T) {
 	s.sh("cmp tree/a out/a; test ! -e out/z")
 }
 
+func TestOffsetSaysWhereOneOfTwoTouchingJFFS2VolumesBegins(t *testing.T) {
+	s := newSite(t)
+	// The second begins with empty blocks, which could as well end the first.
+	s.sh(`mkdir one two none; echo 1 >one/first; echo 2 >two/second
+		for dir in one none two; do ` + needProgram(t, "mkfs.jffs2") + ` -r $dir -e 64KiB --pad=131072 -o $dir.img; done
+		cat one.img none.img two.img >chip.img`)
+	for offset, want := range map[string]string{"0": "first\n", "128K": "second\n", "256K": "second\n"} {
+		if got := flashfs(t, "ls", s.image, "--offset", offset); got != want {
+			t.Errorf("at %s there is %q, want %q", offset, got, want)
+		}
+	}
+}
+
 func TestInspectOfAMountPointShowsTheLiveVolume(t *testing.T) {
 	t.Parallel()
 	s := mounted(t)

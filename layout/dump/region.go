@@ -76,7 +76,7 @@ func (r Region) Damaged() bool {
 type Param struct {
 	Name  string // such as "block size"
 	Value string // worded for people: "4 KiB"
-	// Number is the value of a count, a size in bytes or an address, and Numeric is true of those.
+	// Number is the value of a count, a size or distance in bytes, or an address, and Numeric is true of those.
 	Number  int64
 	Numeric bool
 }

@@ -80,7 +80,7 @@ func (d *Dump) surveyRepaired(offset int64, data []byte) bank {
 // swapPairs takes an odd last byte to have lost a blank partner.
 func swapPairs(data []byte) []byte {
 	const word, lowBytes = 8, 0x00FF00FF00FF00FF
-	swapped := slices.Concat(data, bytes.Repeat([]byte{0xFF}, word))
+	swapped := bytes.Join([][]byte{data, bytes.Repeat([]byte{0xFF}, word)}, nil) // Join does not zero it first
 	for rest := swapped; len(rest) >= word; rest = rest[word:] {
 		pairs := binary.LittleEndian.Uint64(rest)
 		binary.LittleEndian.PutUint64(rest, pairs&lowBytes<<8|pairs>>8&lowBytes)

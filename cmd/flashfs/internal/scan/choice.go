@@ -149,9 +149,10 @@ func (s *Map) CommandsFor(r dump.Region) []string {
 		chosen, err := s.Choose(flags)
 		return err == nil && chosen.Range == r.Range
 	}
+	isAnother := func(other dump.Region) bool { return other.FS != nil && !other.Stored && other.Range != r.Range }
 	choice := fmt.Sprintf(" --offset %#x", r.Start)
 	switch {
-	case means(target.Flags{}):
+	case !slices.ContainsFunc(s.Regions, isAnother) && means(target.Flags{}):
 		choice = ""
 	case r.Partition != "" && report.Printable(r.Partition) == r.Partition && means(target.Flags{Partition: r.Partition}):
 		choice = " --partition " + report.ShellWord(r.Partition)

@@ -6,7 +6,7 @@ import "github.com/flashfs/flashfs/layout"
 const (
 	// A real volume anywhere in a dump must be affordable, also when several readings are compared.
 	headStart = 64 * layout.MiB
-	perByte   = 16
+	perByte   = 8
 )
 
 // A Meter counts work, in bytes looked at. Its zero value is ready to use.

@@ -26,7 +26,7 @@ func (v *volume) isUnderMBR() bool {
 func (v *volume) describePlain() region.Region {
 	const trackSectors = 63
 	if v.isUnderMBR() && v.hidden <= trackSectors*v.sectorSize {
-		return v.describe(layout.Span(v.start-v.hidden, v.hidden+v.size), region.Text("boot sector at", "+%#x", v.hidden))
+		return v.describe(layout.Span(v.start-v.hidden, v.hidden+v.size), region.Distance("boot sector at", v.hidden))
 	}
 	return v.describe(layout.Span(v.start, v.size))
 }

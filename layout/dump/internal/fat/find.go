@@ -35,7 +35,7 @@ func findLevelled(dump []byte) []region.Region {
 	var floor int64
 	for at := stateMarkOffset; at < len(dump); at = max(at+1, int(min(floor, int64(len(dump))))) {
 		next := bytes.Index(dump[at:], []byte(stateMark))
-		if next < 0 {
+		if next < 0 || len(found) == search.MaxRegions {
 			break
 		}
 		at += next
@@ -92,7 +92,7 @@ func readUnder(dump []byte, layer wearLayer) (region.Region, bool) {
 	}
 	boot, _ := layer.locate(b.start)
 	return readVolume(d, b, nil).describe(layer.Range, levelling,
-		region.Count("spare sector", layer.spareSector), region.Text("boot sector at", "+%#x", boot-layer.Start)), true
+		region.Count("spare sector", layer.spareSector), region.Distance("boot sector at", boot-layer.Start)), true
 }
 
 // findPlain passes over the levelled volumes, whose boot sectors lead to nonsense when read in place.
@@ -103,6 +103,9 @@ func findPlain(dump []byte, levelled []region.Region) []region.Region {
 	for _, start := range possibleBootSectors(dump) {
 		for len(levelled) > 0 && levelled[0].End <= start {
 			levelled = levelled[1:]
+		}
+		if len(found) == search.MaxRegions {
+			break
 		}
 		if start < floor || !work.Allows(int(start)) || (len(levelled) > 0 && levelled[0].Start <= start) {
 			continue

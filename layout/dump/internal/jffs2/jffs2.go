@@ -59,7 +59,7 @@ func describe(dump []byte, g group) region.Region {
 		params = append(params, region.Param{Name: "summaries", Value: "yes"})
 	}
 	if g.seamAt > 0 {
-		params = append(params, region.Text("perhaps a second volume at", "+%#x", g.seamAt-start))
+		params = append(params, region.Distance("perhaps a second volume at", int64(g.seamAt-start)))
 	}
 	// The blank rest of the last erase block belongs to the volume.
 	if end < len(dump) {

@@ -19,6 +19,7 @@ import (
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
+	"github.com/flashfs/flashfs/layout/dump/internal/search"
 )
 
 const (
@@ -31,20 +32,20 @@ const (
 // Find returns the volumes in dump. It is a [region.Finder].
 func Find(dump []byte) []region.Region {
 	var found []region.Region
-	s := search{dump: dump}
+	f := finder{dump: dump}
 	for at := 0; ; at += len(magic) {
 		next := bytes.Index(dump[at:], []byte(magic))
-		if next < 0 {
+		if next < 0 || len(found) == search.MaxRegions {
 			return found
 		}
 		at += next
-		if !s.work.Allows(at) {
+		if !f.work.Allows(at) {
 			continue
 		}
-		s.work.Spend(leadCost)
-		r, ok := s.version2(int64(at - magicOffset))
+		f.work.Spend(leadCost)
+		r, ok := f.version2(int64(at - magicOffset))
 		if !ok {
-			r, ok = s.version1(int64(at - version1MagicOffset))
+			r, ok = f.version1(int64(at - version1MagicOffset))
 		}
 		if ok {
 			found = append(found, r)
@@ -52,9 +53,9 @@ func Find(dump []byte) []region.Region {
 	}
 }
 
-// A search goes on inside each volume that it finds: that may be the remains of an old one, with a
+// A finder goes on inside each volume that it finds: that may be the remains of an old one, with a
 // newer one written over its end.
-type search struct {
+type finder struct {
 	dump   []byte
 	floor  int64 // behind the first pair of the last volume found
 	around []claim
@@ -66,32 +67,32 @@ type claim struct {
 	super superblock
 }
 
-func (s *search) claim(start int64, super superblock) {
-	s.floor, s.around = start+2*super.blockSize, append(s.around, claim{start, super})
+func (f *finder) claim(start int64, super superblock) {
+	f.floor, f.around = start+2*super.blockSize, append(f.around, claim{start, super})
 }
 
 // isCopy reports whether the superblock at offset belongs to a volume that was found already.
-func (s *search) isCopy(offset int64, super superblock) bool {
-	s.around = slices.DeleteFunc(s.around, func(c claim) bool { return c.start+c.super.size() <= offset })
-	s.work.Spend(len(s.around) * 16)
-	return slices.ContainsFunc(s.around, func(c claim) bool {
+func (f *finder) isCopy(offset int64, super superblock) bool {
+	f.around = slices.DeleteFunc(f.around, func(c claim) bool { return c.start+c.super.size() <= offset })
+	f.work.Spend(len(f.around) * 16)
+	return slices.ContainsFunc(f.around, func(c claim) bool {
 		return c.super.blockSize == super.blockSize && c.super.blockCount == super.blockCount &&
 			(offset-c.start)%super.blockSize == 0
 	})
 }
 
 // version2 reads the volume that has a copy of its superblock in the block at offset.
-func (s *search) version2(offset int64) (region.Region, bool) {
-	if offset < s.floor {
+func (f *finder) version2(offset int64) (region.Region, bool) {
+	if offset < f.floor {
 		return region.Region{}, false
 	}
-	hint, ok := firstSuperblock(s.dump[offset:])
-	if !ok || s.isCopy(offset, hint) {
+	hint, ok := firstSuperblock(f.dump[offset:])
+	if !ok || f.isCopy(offset, hint) {
 		return region.Region{}, false
 	}
 	var best *volume
-	for start := range s.possibleStarts(offset, hint) {
-		v, ok := readVolume(s.dump, start, hint, &s.work)
+	for start := range f.possibleStarts(offset, hint) {
+		v, ok := readVolume(f.dump, start, hint, &f.work)
 		if ok && v.span().End > offset && (best == nil || compareStarts(v, best) > 0) {
 			best = v
 		}
@@ -99,18 +100,18 @@ func (s *search) version2(offset int64) (region.Region, bool) {
 	if best == nil {
 		return region.Region{}, false
 	}
-	s.claim(best.start, best.super)
+	f.claim(best.start, best.super)
 	return describe(best), true
 }
 
 // possibleStarts yields where a volume may begin, given the first block that has its magic. That is
 // block 0, or block 1 if block 0 is erased. It can also be any later block: to spare blocks 0 and 1,
 // older writers moved the superblock out of them and left only a link.
-func (s *search) possibleStarts(offset int64, hint superblock) iter.Seq[int64] {
+func (f *finder) possibleStarts(offset int64, hint superblock) iter.Seq[int64] {
 	return func(yield func(int64) bool) {
-		lowest := max(s.floor, offset-(hint.blockCount-1)*hint.blockSize)
-		for at := offset; at >= lowest && s.work.Allows(int(offset)); at -= hint.blockSize {
-			if at != offset && !parseLog(s.dump[at:at+hint.blockSize], &s.work).holdsOnlyLink() {
+		lowest := max(f.floor, offset-(hint.blockCount-1)*hint.blockSize)
+		for at := offset; at >= lowest && f.work.Allows(int(offset)); at -= hint.blockSize {
+			if at != offset && !parseLog(f.dump[at:at+hint.blockSize], &f.work).holdsOnlyLink() {
 				continue
 			}
 			if !yield(at) || (at-hint.blockSize >= lowest && !yield(at-hint.blockSize)) {

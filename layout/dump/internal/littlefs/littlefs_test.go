@@ -227,6 +227,15 @@ func TestNeighboursAreFoundApart(t *testing.T) {
 	findertest.WantFiles(t, found[1], files)
 }
 
+func TestSearchEndsAtTheLimitOfVolumes(t *testing.T) {
+	m := newImage(128, 2)
+	m.log(0, 1, m.superblock(version21))
+	m.log(1, 2, m.superblock(version21))
+	if found := Find(slices.Repeat(m.data, 1500)); len(found) != 1000 {
+		t.Errorf("found %d volumes", len(found))
+	}
+}
+
 func TestVolumeWrittenOverTheEndOfAnOlderOneIsFound(t *testing.T) {
 	old, _ := usual(512, 0)
 	newer := newImage(512, 52)

@@ -68,12 +68,12 @@ func firstSuperblock(block []byte) (superblock, bool) {
 }
 
 // version1 recognises the superblock of the first format: a directory block with a single entry.
-func (s *search) version1(offset int64) (region.Region, bool) {
+func (f *finder) version1(offset int64) (region.Region, bool) {
 	const size, entryHeader = 52, "\x2e\x14\x00\x08"
-	if offset < s.floor || offset+size > int64(len(s.dump)) {
+	if offset < f.floor || offset+size > int64(len(f.dump)) {
 		return region.Region{}, false
 	}
-	block := s.dump[offset : offset+size]
+	block := f.dump[offset : offset+size]
 	super := superblock{
 		blockSize: int64(le.Uint32(block[28:])), blockCount: int64(le.Uint32(block[32:])),
 		minor: le.Uint16(block[36:]), major: le.Uint16(block[38:]),
@@ -81,6 +81,6 @@ func (s *search) version1(offset int64) (region.Region, bool) {
 	if string(block[16:20]) != entryHeader || checksum(block[:size-4]) != le.Uint32(block[size-4:]) || !super.plausible() {
 		return region.Region{}, false
 	}
-	s.claim(offset, super)
+	f.claim(offset, super)
 	return region.Region{Range: layout.Span(offset, super.size()), Kind: kind, Params: super.params(), Err: unsupported(super)}, true
 }

@@ -64,6 +64,11 @@ func Address(name string, address int64) Param {
 	return Param{name, fmt.Sprintf("%#x", address), address, true}
 }
 
+// Distance returns a parameter that counts bytes from the start of its region.
+func Distance(name string, bytes int64) Param {
+	return Param{name, fmt.Sprintf("%+#x", bytes), bytes, true}
+}
+
 // Text returns a parameter whose value is formatted as by [fmt.Sprintf].
 func Text(name, format string, args ...any) Param {
 	return Param{Name: name, Value: fmt.Sprintf(format, args...)}

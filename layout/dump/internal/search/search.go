@@ -13,7 +13,7 @@ import (
 const MaxRegions = 1000
 
 // leadCost is the work of a lead that is turned down at the first look.
-const leadCost = 512
+const leadCost = 2048
 
 // A Parser reads the thing at the start of data, and counts any work beyond a look at its header.
 // The region counts from there.

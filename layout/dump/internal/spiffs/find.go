@@ -55,7 +55,7 @@ func (f *finder) byHeaders() []region.Region {
 	var found []region.Region
 	for at := flagsOffset; at < f.end; at = max(at+1, f.floor) {
 		next := bytes.IndexByte(f.flash[at:f.end], liveIndex)
-		if next < 0 {
+		if next < 0 || len(found) == search.MaxRegions {
 			break
 		}
 		at += next
@@ -86,7 +86,7 @@ func (f *finder) leadsFromHeader(header int) []lead {
 func (f *finder) byMagic() []region.Region {
 	const clearance = 32
 	var found []region.Region
-	for at := f.floor; at+8 <= f.end; at = max(at+clearance, f.floor) {
+	for at := f.floor; at+8 <= f.end && len(found) < search.MaxRegions; at = max(at+clearance, f.floor) {
 		if le.Uint64(f.flash[at:]) != 1<<64-1 {
 			continue
 		}

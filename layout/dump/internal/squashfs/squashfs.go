@@ -53,7 +53,7 @@ func parse(data []byte, work *effort.Meter) (region.Region, bool) {
 	if binary.LittleEndian.Uint16(data[28:]) != 4 {
 		return parseOther(data, binary.LittleEndian)
 	}
-	work.Spend(16 * superblockSize)
+	work.Spend(64 * superblockSize)
 	var super superblock
 	if _, err := binary.Decode(data, binary.LittleEndian, &super); err != nil || !super.plausible() {
 		return region.Region{}, false

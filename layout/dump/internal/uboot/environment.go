@@ -97,7 +97,7 @@ func (s *environmentSearch) identify(equals, end int) (region.Region, bool) {
 			if start < 0 {
 				continue
 			}
-			s.work.Spend(64)
+			s.work.Spend(sizeStep)
 			if size, order := s.findSize(start, text, end, padded); size > 0 {
 				return describeEnvironment(layout.Span(int64(start), int64(size)), s.dump[text:end], order, header), true
 			}
