@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump"
 	"github.com/flashfs/flashfs/layout/dump/fsinfo"
@@ -27,7 +28,7 @@ type Inspection struct {
 
 	Undone            []string    `json:"undone,omitempty"`
 	Losses            []string    `json:"losses,omitempty"`
-	ReadLocked        []Span      `json:"read_locked,omitempty"`
+	ReadLocked        []Span      `json:"read_locks,omitempty"`
 	PerhapsReadLocked []Span      `json:"perhaps_read_locked,omitempty"`
 	Partitions        []Partition `json:"partitions,omitempty"`
 	Regions           []Region    `json:"regions"`
@@ -81,18 +82,18 @@ type Region struct {
 
 // A File is an entry of a file system.
 type File struct {
-	Path     string    `json:"path"`
-	Type     string    `json:"type"` // "file", "directory", "symlink" or "special"
-	Mode     string    `json:"mode"`
-	Size     int64     `json:"size"`
-	Modified time.Time `json:"modified,omitzero"`
-	Target   string    `json:"target,omitempty"`
+	Path       string    `json:"path"`
+	Type       string    `json:"type"` // such as "file", "directory" or "symlink"
+	Mode       string    `json:"mode"` // octal
+	Size       int64     `json:"size"`
+	Modified   time.Time `json:"modified,omitzero"`
+	LinkTarget string    `json:"link_target,omitempty"`
 }
 
 // Damage is a file that cannot be had, or a directory that may have had more.
 type Damage struct {
-	Path    string `json:"path"`
-	Problem string `json:"problem"`
+	Path        string `json:"path"`
+	Description string `json:"description"`
 }
 
 // NewInspection describes a scanned dump. Its regions are in the order of the dump's.
@@ -173,15 +174,12 @@ func (r *Region) addFile(fsys fs.FS, path string, entry fs.DirEntry) error {
 	if err != nil {
 		return err
 	}
-	file := File{Path: rooted(path), Type: "special", Mode: info.Mode().String(), Modified: info.ModTime().UTC()}
+	file := File{Path: rooted(path), Type: filestat.TypeName(info.Mode()), Mode: filestat.Octal(info.Mode()), Modified: info.ModTime().UTC()}
 	switch info.Mode().Type() {
 	case 0:
-		file.Type, file.Size = "file", info.Size()
-	case fs.ModeDir:
-		file.Type = "directory"
+		file.Size = info.Size()
 	case fs.ModeSymlink:
-		file.Type = "symlink"
-		file.Target, err = fs.ReadLink(fsys, path)
+		file.LinkTarget, err = fs.ReadLink(fsys, path)
 	}
 	r.Files = append(r.Files, file)
 	return err

@@ -69,7 +69,7 @@ func (r Region) writeParagraph(out textWriter) {
 		r.Volume.writeText(out)
 	}
 	for _, damage := range r.Damage {
-		out.line("  damaged: %s: %s", damage.Path, damage.Problem)
+		out.line("  damaged: %s: %s", damage.Path, damage.Description)
 	}
 	for _, command := range r.Commands {
 		out.line("  %s", command)
@@ -146,10 +146,11 @@ func (r Region) Title() string {
 	} else if count > 1 {
 		title += fmt.Sprintf(", %d directories", count)
 	}
-	for _, other := range [][2]string{{"symlink", "symbolic link"}, {"special", "special file"}} {
-		if count := counts[other[0]]; count > 0 {
-			title += ", " + Count(count, other[1])
-		}
+	if count := counts["symlink"]; count > 0 {
+		title += ", " + Count(count, "symbolic link")
+	}
+	if count := len(r.Files) - counts["file"] - counts["directory"] - counts["symlink"]; count > 0 {
+		title += ", " + Count(count, "special file")
 	}
 	return title
 }

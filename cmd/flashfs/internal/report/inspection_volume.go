@@ -47,8 +47,8 @@ type Segment struct {
 // A Lock is a locked file, and the blocks that hold it.
 type Lock struct {
 	Path   string `json:"path"`
-	Write  bool   `json:"write"`
-	Read   bool   `json:"read"`
+	Write  bool   `json:"write_locked"`
+	Read   bool   `json:"read_locked"`
 	Blocks []Span `json:"blocks"`
 }
 

@@ -87,9 +87,9 @@ func Chip(user console.Console, t *target.Target) (*Map, error) {
 	return s, err
 }
 
-// PartOf returns the name of the target's part, or "" behind MTD.
+// PartOf returns the name of the target's part, or "" behind MTD and where it is only a guess.
 func PartOf(t *target.Target) string {
-	if t.Chip == nil {
+	if t.Chip == nil || t.Guessed {
 		return ""
 	}
 	return t.Chip.Part().Name
