@@ -8,8 +8,8 @@ import (
 	"github.com/flashfs/flashfs/layout"
 )
 
-// Find returns the volumes in a dump, at whatever byte they start.
-func Find(dump []byte) []Found {
+// LocateInDump returns the volumes in a dump, at whatever byte they start.
+func LocateInDump(dump []byte) []Found {
 	s := newSurvey(layout.Span(0, int64(len(dump))))
 	for at := 0; ; {
 		next := bytes.Index(dump[at:], []byte(wire.Magic))
@@ -28,7 +28,7 @@ func Find(dump []byte) []Found {
 	}
 }
 
-// OpenDump opens, read-only, a volume that [Find] found. What a short dump lacks counts as damage.
+// OpenDump opens, read-only, a volume that [LocateInDump] found. What a short dump lacks counts as damage.
 func OpenDump(dump []byte, found Found, options Options) (*Log, error) {
 	if found.labels == 0 {
 		return nil, ErrNoVolume

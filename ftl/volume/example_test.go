@@ -64,7 +64,7 @@ func ExampleOpenDump() {
 	check(v.Close())
 
 	dump := bus.Bytes()
-	for _, found := range ftl.Find(dump) {
+	for _, found := range ftl.LocateInDump(dump) {
 		v, err := volume.OpenDump(dump, found, volume.Options{})
 		check(err)
 		serial, err := v.ReadFile("serial")

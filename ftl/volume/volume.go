@@ -82,7 +82,7 @@ func Open(device media.Device, window layout.Range, o Options) (*Volume, error) 
 	return open(log, o)
 }
 
-// OpenDump opens, read-only, a volume that [ftl.Find] found in dump.
+// OpenDump opens, read-only, a volume that [ftl.LocateInDump] found in dump.
 func OpenDump(dump []byte, found ftl.Found, o Options) (*Volume, error) {
 	log, err := ftl.OpenDump(dump, found, o.forLog())
 	if err != nil {

@@ -98,7 +98,7 @@ func PartOf(t *target.Target) string {
 // findVolumes is the finder of flashfs volumes, which package dump may not know.
 func findVolumes(data []byte) []dump.Region {
 	var regions []dump.Region
-	for _, found := range ftl.Find(data) {
+	for _, found := range ftl.LocateInDump(data) {
 		v, err := volume.OpenDump(data, found, volume.Options{ReadOnly: true})
 		if err == nil {
 			regions = append(regions, VolumeRegion(v))

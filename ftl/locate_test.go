@@ -67,7 +67,7 @@ func TestShiftedVolumeIsFoundAndAStoredOneIsNot(t *testing.T) {
 	r.check(r.Close())
 
 	dump := slices.Concat(r.noise(1001), r.chip.Bytes(), inner.chip.Bytes())
-	found := Find(dump)
+	found := LocateInDump(dump)
 	want := []layout.Range{layout.Span(1001, layout.MiB), layout.Span(1001+layout.MiB, 64*layout.KiB)}
 	if !slices.Equal(windowsOf(found), want) || bytes.Count(dump, []byte(wire.Magic)) <= 32 {
 		t.Fatalf("found %v, want %v", windowsOf(found), want)
