@@ -1,10 +1,12 @@
 package transfer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"path"
 	"strings"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
@@ -27,14 +29,43 @@ func Within(name, dir string) bool {
 }
 
 // DamageAround returns the known damage that may bear on name: in it, or in a directory above it.
+// Symbolic links are followed, and what lies in name is given by its path through name.
 func DamageAround(fsys fs.FS, name string) []Remark {
 	var remarks []Remark
+	resolved := withoutLinks(fsys, name)
 	for _, damage := range fsinfo.DamageOf(fsys) {
-		if Within(damage.Path, name) || Within(name, damage.Path) {
-			remarks = append(remarks, Remark{Path: damage.Path, Err: damage.Err, Lost: true})
+		switch {
+		case Within(damage.Path, name), Within(name, damage.Path):
+		case resolved == ".":
+			damage.Path = path.Join(name, damage.Path)
+		case Within(damage.Path, resolved):
+			damage.Path = name + damage.Path[len(resolved):]
+		case !Within(resolved, damage.Path):
+			continue
 		}
+		remarks = append(remarks, Remark{Path: damage.Path, Err: damage.Err, Lost: true})
 	}
 	return remarks
+}
+
+// withoutLinks returns the path that name leads to, with fsys as the root. That need not exist.
+func withoutLinks(fsys fs.FS, name string) string {
+	const maxFollowed = 40
+	resolved := "/"
+	for rest, followed := strings.Split(name, "/"), 0; len(rest) > 0; {
+		next := path.Join(resolved, rest[0])
+		rest = rest[1:]
+		target, err := fs.ReadLink(fsys, next[1:])
+		if err != nil || followed == maxFollowed {
+			resolved = next
+			continue
+		}
+		if followed++; path.IsAbs(target) {
+			resolved = "/"
+		}
+		rest = append(strings.Split(target, "/"), rest...)
+	}
+	return cmp.Or(resolved[1:], ".")
 }
 
 // Named returns err as the failure of a file in a volume, in the form that users write its path.
