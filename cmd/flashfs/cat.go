@@ -1,10 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -60,8 +60,14 @@ func (w *watchedWriter) Write(p []byte) (n int, err error) {
 }
 
 func catFile(cmd *cobra.Command, out *watchedWriter, fsys fs.FS, name string) error {
-	// The file's own damage is the error of reading it.
-	tellRemarks(cmd, slices.DeleteFunc(transfer.DamageAround(fsys, name), func(damage transfer.Remark) bool { return transfer.Within(damage.Path, name) }))
+	var ownDamage error
+	for _, damage := range transfer.DamageAround(fsys, name) {
+		if transfer.Within(damage.Path, name) {
+			ownDamage = damage.Err
+		} else {
+			notef(cmd, "%s", damage)
+		}
+	}
 	info, err := fs.Stat(fsys, name)
 	switch {
 	case err != nil:
@@ -70,7 +76,7 @@ func catFile(cmd *cobra.Command, out *watchedWriter, fsys fs.FS, name string) er
 	case !info.Mode().IsRegular():
 		err = errors.New("is not a regular file")
 	default:
-		err = copyOut(out, fsys, name)
+		err = cmp.Or(copyOut(out, fsys, name), ownDamage) // A file that is in doubt can still be read.
 	}
 	return transfer.Named(name, err)
 }
