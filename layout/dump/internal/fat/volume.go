@@ -74,7 +74,9 @@ func (v *volume) readDirectory(dir *tree.Node, first int64) {
 	if !whole {
 		err = tree.ErrCutShort
 	}
-	v.directories = append(v.directories, first)
+	if len(chain) > 0 { // else first may be no cluster at all
+		v.directories = append(v.directories, first)
+	}
 	if _, err := v.judge(chain, size); err != nil {
 		v.files.Lose(dir, "", err)
 	}
@@ -175,9 +177,8 @@ func (v *volume) addFile(dir *tree.Node, name string, e entry) {
 		v.files.AddDamaged(dir, name, e.meta(), min(e.size(), v.size), c.err)
 		return
 	}
-	v.files.AddFile(dir, name, e.meta(), e.size(), c.open)
-	if c.err != nil {
-		v.files.Lose(dir, name, c.err)
+	if file := v.files.AddFile(dir, name, e.meta(), e.size(), c.open); c.err != nil {
+		v.files.Doubt(file, c.err)
 	}
 }
 

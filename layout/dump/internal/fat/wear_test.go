@@ -194,3 +194,20 @@ func TestLeftoversOfAWritersBufferMarkTheEndOfAFile(t *testing.T) {
 	m.link(4, endOfChain)
 	findertest.WantFiles(t, sample.Only(t, Find(findertest.TrimBlank(m.data))), findertest.Files{"A": text})
 }
+
+func TestDirectoryWithoutAClusterIsNoLandmark(t *testing.T) {
+	for cluster := range firstCluster {
+		m := format(512, 128)
+		m.data[13] = 8 // sectors a cluster, so that these would lie before the start of the dump
+		m.root(shortEntry("D          ", attrDirectory, cluster, 0))
+		findertest.WantFiles(t, sample.Only(t, Find(m.data)), nil, "D")
+	}
+}
+
+func TestFileInDoubtIsNamedAsItIsListed(t *testing.T) {
+	m := format(4096, 32)
+	m.root(m.file("A          ", "a telling end"), m.file("A          ", largeText[:2*flashSector]))
+	copy(m.cluster(m.next), sample.Random(1, flashSector))
+	findertest.WantFiles(t, sample.Only(t, Find(findertest.TrimBlank(m.data))),
+		findertest.Files{"A": "a telling end", "A~2": largeText[:2*flashSector]}, "A~2")
+}

@@ -39,10 +39,15 @@ func (t *FS) Lose(dir *Node, name string, cause error) {
 // it fails.
 func (t *FS) AddDamaged(dir *Node, name string, meta Meta, size int64, cause error) *Node {
 	node := t.AddFile(dir, name, meta, size, func() (io.ReaderAt, error) { return nil, cause })
-	if node != nil {
-		t.damage = append(t.damage, report{dir, node.name, cause})
-	}
+	t.Doubt(node, cause)
 	return node
+}
+
+// Doubt lists a file as damaged, whether or not it can be read. It does nothing with nil.
+func (t *FS) Doubt(file *Node, cause error) {
+	if file != nil {
+		t.damage = append(t.damage, report{file.parent, file.name, cause})
+	}
 }
 
 // Damage lists what was found damaged or lost while the tree was built. A fault that only
