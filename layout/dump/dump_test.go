@@ -253,6 +253,15 @@ func TestWrappingsPastTheLimitsAreRefused(t *testing.T) {
 	}
 }
 
+func TestWhatUnpacksPastTheLimitIsRefused(t *testing.T) {
+	// A zstd frame whose blocks are each a run of 128 KiB, and then one byte more.
+	const header, run, lastByte = "\x28\xb5\x2f\xfd\x00\x38", "\x02\x00\x10\xff", "\x0b\x00\x00\xff"
+	frame := header + strings.Repeat(run, dump.MaxSize/(128*KiB)) + lastByte
+	if _, err := dump.Scan([]byte(frame), dump.Options{}); !errors.Is(err, dump.ErrTooLarge) {
+		t.Errorf("got %v, want ErrTooLarge", err)
+	}
+}
+
 func TestZeroParameterBlocksOfAnSST26AreFlagged(t *testing.T) {
 	chip := sample.Blank(2 * MiB)
 	clear(chip[8*KiB : 20*KiB])
