@@ -48,7 +48,8 @@ func (t *Target) connectImage(part *parts.Part) error {
 
 func (t *Target) openImage(part *parts.Part, options model.Options) error {
 	img, err := image.Open(t.Name, image.Options{Part: part, ReadOnly: t.mode == ReadOnly, Model: options})
-	if t.mode == Create && (errors.Is(err, fs.ErrNotExist) || isEmptyFile(t.Name)) {
+	t.wasEmpty = isEmptyFile(t.Name)
+	if t.mode == Create && (errors.Is(err, fs.ErrNotExist) || t.wasEmpty) {
 		if part == nil {
 			return fmt.Errorf("%w; to make a new image, name its chip with --part (see 'flashfs parts')", err)
 		}
@@ -61,6 +62,14 @@ func (t *Target) openImage(part *parts.Part, options model.Options) error {
 	t.Bus, t.Model, t.Guessed, t.image = img, img.Chip, img.Guessed(), img
 	t.closers = append(t.closers, img.Close)
 	return nil
+}
+
+// undoCreate keeps a file that was there before, for it is the user's, as are its owner and permissions.
+func (t *Target) undoCreate() error {
+	if t.wasEmpty {
+		return errors.Join(os.Truncate(t.Name, 0), os.Remove(image.SidePath(t.Name)))
+	}
+	return image.Remove(t.Name)
 }
 
 func isEmptyFile(path string) bool {

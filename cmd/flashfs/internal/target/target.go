@@ -47,9 +47,10 @@ type Target struct {
 	// Guessed is true if only the size of the image spoke for its part.
 	Guessed bool
 
-	image   *image.Image
-	mode    Mode
-	closers []func() error // in the order of opening
+	image    *image.Image
+	wasEmpty bool // the image was an empty file
+	mode     Mode
+	closers  []func() error // in the order of opening
 }
 
 // Open opens a target and its window, which must be whole sectors, and which is unlocked unless the
@@ -210,12 +211,12 @@ func (t *Target) Close() error {
 }
 
 // Abandon closes the target after the work on it has failed with cause, which it returns. An image
-// that was Created is removed again.
+// that was Created is removed again, or emptied if it was an empty file.
 func (t *Target) Abandon(cause error) error {
 	_ = t.Close() // It would mostly repeat the cause.
 	if t.Created {
 		t.Created = false
-		return errors.Join(cause, image.Remove(t.Name))
+		return errors.Join(cause, t.undoCreate())
 	}
 	return cause
 }
