@@ -56,16 +56,6 @@ type Region struct {
 	table []Partition // if it is a partition table
 }
 
-// Param returns the named parameter, or the zero Param if r has none.
-func (r Region) Param(name string) Param {
-	for _, param := range r.Params {
-		if param.Name == name {
-			return param
-		}
-	}
-	return Param{}
-}
-
 // Damaged reports whether r is known to have lost something. A format that is merely not supported
 // is not damaged.
 func (r Region) Damaged() bool {

@@ -13,7 +13,7 @@ func TestFailureLeavesAnEmptyFileAsItWas(t *testing.T) {
 	if err := os.WriteFile(name, nil, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	made, err := Open(name, Flags{Part: "SST25WF512"}, Create)
+	made, err := Connect(name, Flags{Part: "SST25WF512"}, Create)
 	if err != nil {
 		t.Fatal(err)
 	}

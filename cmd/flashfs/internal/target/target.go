@@ -53,20 +53,8 @@ type Target struct {
 	closers  []func() error // in the order of opening
 }
 
-// Open opens a target and its window, which must be whole sectors, and which is unlocked unless the
-// mode is ReadOnly. A failure leaves an image as it was, or missing.
-func Open(name string, flags Flags, mode Mode) (*Target, error) {
-	t, err := Connect(name, flags, mode)
-	if err != nil {
-		return nil, err
-	}
-	if err := t.Unlock(t.Window); err != nil {
-		return nil, t.Abandon(err)
-	}
-	return t, nil
-}
-
-// Connect opens a target but unlocks nothing, and takes any window that lies on the chip.
+// Connect opens a target but unlocks nothing, and takes any window that lies on the chip. A failure
+// leaves an image as it was, or missing.
 func Connect(name string, flags Flags, mode Mode) (*Target, error) {
 	t := &Target{Name: name, mode: mode}
 	err := t.connect(flags)
