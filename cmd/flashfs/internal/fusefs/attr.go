@@ -11,8 +11,9 @@ import (
 )
 
 func (h *handlers) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+	h.dropRefusedPages(in.NodeId)
 	out.Attr = attrOf(h.node(in.NodeId).Attr())
-	out.SetTimeout(cacheTimeout)
+	out.SetTimeout(h.attrTimeout(in.NodeId))
 	return fuse.OK
 }
 
@@ -32,7 +33,7 @@ func (h *handlers) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.Attr
 		_, err = node.SetAttr(update)
 	}
 	out.Attr = attrOf(node.Attr())
-	out.SetTimeout(cacheTimeout)
+	out.SetTimeout(h.attrTimeout(in.NodeId))
 	return h.status(err)
 }
 
@@ -87,7 +88,3 @@ func unprivileged(mode fs.FileMode) (_ fs.FileMode, changed bool) {
 	}
 	return mode &^ lending, mode&lending != 0
 }
-
-// forgetAttr and forgetPages empty the kernel's caches. They fail only if it has nothing cached.
-func (h *handlers) forgetAttr(id uint64)  { h.kernel.InodeNotify(id, -1, 0) }
-func (h *handlers) forgetPages(id uint64) { h.kernel.InodeNotify(id, 0, 0) }

@@ -55,19 +55,26 @@ func (h *handlers) Read(_ <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse
 }
 
 func (h *handlers) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
-	file := h.files.get(in.Fh)
-	if in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
-		if err := h.dropPrivileges(file.Node()); err != nil {
-			return 0, h.status(err)
-		}
+	n, err := h.write(in, data)
+	if err != nil {
+		h.noteRefusal(in.NodeId)
 	}
-	n, err := file.WriteAt(data, int64(in.Offset))
 	// write(2) reports a prefix, and meets the error at its next call. Pages of a mapping get no
 	// next call, and the kernel ignores their count.
 	if n > 0 && in.WriteFlags&fuse.WRITE_CACHE == 0 {
 		err = nil
 	}
 	return uint32(n), h.status(err)
+}
+
+func (h *handlers) write(in *fuse.WriteIn, data []byte) (int, error) {
+	file := h.files.get(in.Fh)
+	if in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
+		if err := h.dropPrivileges(file.Node()); err != nil {
+			return 0, err
+		}
+	}
+	return file.WriteAt(data, int64(in.Offset))
 }
 
 func (h *handlers) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {

@@ -7,16 +7,13 @@ import (
 	"slices"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 )
 
 const (
-	subtype = "flashfs"
-	// Every change comes through the kernel, so what it has cached stays true.
-	cacheTimeout = time.Minute
-	blockSize    = 4096
+	subtype   = "flashfs"
+	blockSize = 4096
 )
 
 // Options say how to mount. The zero value is private to its owner, writable, nosuid and nodev.
@@ -89,7 +86,7 @@ func (o Options) forFUSE() fuse.MountOptions {
 		MaxBackground:            12,
 		DisableSplice:            true, // no data comes from a descriptor
 		DisableReadDirPlus:       true, // it would have the kernel hold every file that is listed
-		ExplicitDataCacheControl: true,
+		ExplicitDataCacheControl: o.ReadOnly || kernelDropsRefusedWrites(),
 		// The first lets a rewrite be atomic. The second saves a request before every write.
 		ExtraCapabilities: fuse.CAP_ATOMIC_O_TRUNC | fuse.CAP_HANDLE_KILLPRIV_V2,
 		Logger:            slog.NewLogLogger(o.logger().Handler(), slog.LevelDebug),

@@ -23,6 +23,7 @@ func MountVolume(v *volume.Volume, guard *protect.Guard, dir string, o Options) 
 		logger:        o.logger(),
 		nodes:         map[uint64]heldNode{fuse.FUSE_ROOT_ID: {node: v.Root(), lookups: 1}},
 		remains:       map[uint64]remains{},
+		refusals:      map[uint64]refusals{},
 	}), dir, o)
 }
 
@@ -40,9 +41,10 @@ type handlers struct {
 	listings handleTable[[]fuse.DirEntry]
 	removals removals
 
-	mutex   sync.Mutex
-	nodes   map[uint64]heldNode
-	remains map[uint64]remains // of the few held nodes that were removed after a race
+	mutex    sync.Mutex
+	nodes    map[uint64]heldNode
+	remains  map[uint64]remains  // of the few held nodes that were removed after a race
+	refusals map[uint64]refusals // of the few that have had a write fail
 }
 
 // A heldNode is one that the kernel knows, and may ask about even after its last name is gone.
@@ -64,7 +66,7 @@ func (h *handlers) introduce(node *volume.Node, out *fuse.EntryOut) {
 	out.Attr = attrOf(node.Attr())
 	out.NodeId = out.Ino
 	out.SetEntryTimeout(cacheTimeout)
-	out.SetAttrTimeout(cacheTimeout)
+	out.SetAttrTimeout(h.attrTimeout(out.NodeId))
 
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
@@ -80,6 +82,7 @@ func (h *handlers) Forget(id, lookups uint64) {
 		unwanted = h.remains[id]
 		delete(h.nodes, id)
 		delete(h.remains, id)
+		delete(h.refusals, id)
 	}
 	h.mutex.Unlock()
 	h.status(unwanted.release())
