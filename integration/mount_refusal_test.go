@@ -52,8 +52,8 @@ func TestARefusedPageOfAMappingIsNeverReadBack(t *testing.T) {
 	s := mounted(t)
 	data := noise("mapped", 8192)
 	file := cachedFile(t, s.path("mapped"), data)
-	mapping, err := unix.Mmap(int(file.Fd()), 0, len(data), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
-	must(t, err, unix.Setxattr(file.Name(), "user.flash.write_lock", []byte("1"), 0))
+	mapping := mapFile(t, file, len(data))
+	must(t, unix.Setxattr(file.Name(), "user.flash.write_lock", []byte("1"), 0))
 	defer func() { must(t, unix.Munmap(mapping)) }()
 
 	clear(mapping)

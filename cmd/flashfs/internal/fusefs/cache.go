@@ -15,8 +15,11 @@ import (
 // cacheTimeout is long because every change comes through the kernel.
 const cacheTimeout = time.Minute
 
-// refusals counts a file's failed writes, and how many of them the kernel's cache is rid of.
+// refusals counts a file's failed writes, and how many of them the kernel's cache is rid of. A flag
+// would lose a write that fails while the pages are being dropped.
 type refusals struct{ made, dropped uint64 }
+
+func (r refusals) cached() bool { return r.dropped < r.made }
 
 func (h *handlers) noteRefusal(id uint64) {
 	h.mutex.Lock()
@@ -34,7 +37,7 @@ func (h *handlers) refusalsOf(id uint64) refusals {
 
 func (h *handlers) dropRefusedPages(id uint64) {
 	before := h.refusalsOf(id)
-	if before.dropped == before.made {
+	if !before.cached() {
 		return
 	}
 	h.forgetPages(id)
@@ -47,7 +50,7 @@ func (h *handlers) dropRefusedPages(id uint64) {
 
 // attrTimeout keeps other answers with attributes from taking the place of a GetAttr that is due.
 func (h *handlers) attrTimeout(id uint64) time.Duration {
-	if count := h.refusalsOf(id); count.dropped < count.made {
+	if h.refusalsOf(id).cached() {
 		return 0
 	}
 	return cacheTimeout
