@@ -150,7 +150,7 @@ func (t *FS) Parents(path string) (dir *Node, name string) {
 func (t *FS) subdirectory(dir *Node, name string) *Node {
 	// A file may have the name that the directory needs. All its entries then share another.
 	for _, candidate := range []string{name, name + "~dir"} {
-		switch child := dir.children[harmless(candidate)]; {
+		switch child := dir.children[Harmless(candidate)]; {
 		case child == nil:
 			return t.AddDir(dir, candidate, Meta{Mode: 0o755})
 		case child.isDir():
@@ -165,10 +165,10 @@ func (t *FS) add(dir *Node, name string, node *Node) *Node {
 		return nil
 	}
 	if err := t.admit(dir, node); err != nil {
-		t.damage = append(t.damage, report{dir, harmless(name), err})
+		t.damage = append(t.damage, report{dir, Harmless(name), err})
 		return nil
 	}
-	name = dir.unusedName(harmless(name))
+	name = dir.unusedName(Harmless(name))
 	if node.parent == nil {
 		node.parent, node.name, node.depth, node.inode = dir, name, dir.depth+1, uint64(t.entries)+1
 	}

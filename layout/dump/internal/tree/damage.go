@@ -33,7 +33,7 @@ func (t *FS) Lose(dir *Node, name string, cause error) {
 		return
 	}
 	if name != "" {
-		name = harmless(name)
+		name = Harmless(name)
 	}
 	t.damage = append(t.damage, report{dir, name, cause})
 }

@@ -12,8 +12,8 @@ const (
 	maxTargetBytes = 4096
 )
 
-// harmless makes name one valid element of an io/fs path. What cannot be in one is written as %XX.
-func harmless(name string) string {
+// Harmless makes name one valid element of an io/fs path. What cannot be in one is written as %XX.
+func Harmless(name string) string {
 	switch {
 	case name == "":
 		return "%00"

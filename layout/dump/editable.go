@@ -1,0 +1,22 @@
+package dump
+
+import (
+	"slices"
+
+	"github.com/flashfs/flashfs/layout/dump/edit"
+)
+
+// Formats returns the formats whose volumes can be changed.
+func Formats() []edit.Format {
+	return []edit.Format{}
+}
+
+// FormatOf returns the format that changes volumes of a kind, if there is one.
+func FormatOf(kind Kind) (edit.Format, bool) {
+	for _, format := range Formats() {
+		if slices.Contains(format.Kinds, string(kind)) {
+			return format, true
+		}
+	}
+	return edit.Format{}, false
+}
