@@ -20,7 +20,7 @@ func checkDump(request access.Request) (report.Check, error) {
 	if err != nil {
 		return result, err
 	}
-	if v, own := opened.FS.(*volume.Volume); own {
+	if v, own := opened.Region().FS.(*volume.Volume); own {
 		err = lookAt(v, &result)
 	} else {
 		err = lookAtForeign(opened.Region(), &result)

@@ -22,7 +22,7 @@ func onFiles(cmd *cobra.Command, name string, flags target.Flags, work func(fs.F
 	if err != nil {
 		return err
 	}
-	if err = opened.Finish(work(opened.FS)); err == nil && len(opened.Losses()) > 0 {
+	if err = opened.Finish(work(opened.Files)); err == nil && len(opened.Losses()) > 0 {
 		return exitError{code: exitFailure}
 	}
 	return err

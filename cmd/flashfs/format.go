@@ -7,7 +7,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
-	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/ftl/files"
 )
 
 func newFormatCommand() *cobra.Command {
@@ -43,7 +43,7 @@ always gives the same new image.`,
 				if source, err = transfer.NewDirectory(from); err != nil {
 					return err
 				}
-				options.Fill = func(v *volume.Volume) error { return transfer.StoreRoot(ctx, v, source, store) }
+				options.Fill = func(system files.System) error { return transfer.StoreRoot(ctx, system, source, store) }
 			}
 			return onChip(cmd, args[0], flags, target.Create, func(t *target.Target) error {
 				return explainSize(access.Format(consoleOf(cmd), t, options), source)

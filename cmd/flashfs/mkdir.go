@@ -8,7 +8,7 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
-	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/ftl/files"
 )
 
 func newMkdirCommand() *cobra.Command {
@@ -21,14 +21,14 @@ func newMkdirCommand() *cobra.Command {
   flashfs mkdir -p chip.img /var/log/sensors`,
 		Args: argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return requestFor(cmd, args[0], flags).Change(func(v *volume.Volume) error {
-				mkdir := v.Mkdir
+			return requestFor(cmd, args[0], flags).Change(func(system files.System) error {
+				mkdir := files.Mkdir
 				if parents {
-					mkdir = v.MkdirAll
+					mkdir = files.MkdirAll
 				}
 				for _, argument := range args[1:] {
 					name := volumePath(argument)
-					err := mkdir(name, 0o755)
+					err := mkdir(system, name, 0o755)
 					if errors.Is(err, fs.ErrNotExist) && !parents {
 						err = errors.New("the directory above it does not exist; -p makes that too")
 					}

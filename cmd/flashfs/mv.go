@@ -10,7 +10,7 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
-	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/ftl/files"
 )
 
 func newMvCommand() *cobra.Command {
@@ -26,16 +26,16 @@ replaced, in one step.`,
 		Example: `  flashfs mv chip.img /config.new /etc/config.json`,
 		Args:    argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return requestFor(cmd, args[0], flags).Change(func(v *volume.Volume) error {
+			return requestFor(cmd, args[0], flags).Change(func(system files.System) error {
 				from, to := volumePath(args[1]), volumePath(args[2])
-				if _, err := fs.Lstat(v, from); err != nil {
+				if _, err := fs.Lstat(system, from); err != nil {
 					return transfer.Named(from, err)
 				}
 				// A slash at the end says that a directory is meant, even if there is none.
-				if info, err := fs.Stat(v, to); err == nil && info.IsDir() || strings.HasSuffix(args[2], "/") {
+				if info, err := fs.Stat(system, to); err == nil && info.IsDir() || strings.HasSuffix(args[2], "/") {
 					to = path.Join(to, path.Base(from))
 				}
-				if err := v.Rename(from, to); err != nil {
+				if err := files.Rename(system, from, to); err != nil {
 					return fmt.Errorf("cannot move %s to %w", transfer.Absolute(from), transfer.Named(to, err))
 				}
 				return nil

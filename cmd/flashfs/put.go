@@ -10,7 +10,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
-	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/ftl/files"
 )
 
 func newPutCommand() *cobra.Command {
@@ -60,18 +60,18 @@ func put(request access.Request, locals []string, destination string, options tr
 	}
 	ctx, stop := console.UntilSignal()
 	defer stop()
-	store := func(v *volume.Volume, options transfer.StoreOptions) error {
+	store := func(system files.System, options transfer.StoreOptions) error {
 		if len(sources) > 1 || strings.HasSuffix(destination, "/") && !sources[0].IsDir() {
-			return transfer.StoreInto(ctx, v, sources, volumePath(destination), options)
+			return transfer.StoreInto(ctx, system, sources, volumePath(destination), options)
 		}
-		return transfer.Store(ctx, v, sources[0], volumePath(destination), options)
+		return transfer.Store(ctx, system, sources[0], volumePath(destination), options)
 	}
-	besideOldFiles := func(v *volume.Volume) error { return store(v, options) }
-	inPlace := func(v *volume.Volume) error {
+	besideOldFiles := func(system files.System) error { return store(system, options) }
+	inPlace := func(system files.System) error {
 		defer context.AfterFunc(ctx, func() { request.Console.Notef("a file whose old version has made room for it is finished first") })()
 		options := options
 		options.InPlace = true
-		return store(v, options)
+		return store(system, options)
 	}
 	return explainSize(request.Change(besideOldFiles, inPlace), sources...)
 }

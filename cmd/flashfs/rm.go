@@ -9,6 +9,7 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 )
 
@@ -26,10 +27,10 @@ If any PATH cannot be removed, none is.`,
   flashfs rm -r chip.img /www`,
 		Args: argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return requestFor(cmd, args[0], flags).Change(func(v *volume.Volume) error {
+			return requestFor(cmd, args[0], flags).Change(func(system files.System) error {
 				for _, argument := range args[1:] {
 					name := volumePath(argument)
-					if err := remove(v, name, recursive); err != nil && (!force || !errors.Is(err, fs.ErrNotExist)) {
+					if err := remove(system, name, recursive); err != nil && (!force || !errors.Is(err, fs.ErrNotExist)) {
 						return transfer.Named(name, err)
 					}
 				}
@@ -46,15 +47,15 @@ If any PATH cannot be removed, none is.`,
 	return cmd
 }
 
-func remove(v *volume.Volume, name string, recursive bool) error {
+func remove(system files.System, name string, recursive bool) error {
 	if name == "." {
 		return errors.New("the root cannot be removed; 'flashfs format --force' empties a volume")
 	}
-	switch err := v.Remove(name); {
+	switch err := files.Remove(system, name); {
 	case !errors.Is(err, volume.ErrNotEmpty):
 		return err
 	case recursive:
-		return v.RemoveAll(name)
+		return files.RemoveAll(system, name)
 	default:
 		return fmt.Errorf("%w; -r removes it with all that it holds", volume.ErrNotEmpty)
 	}

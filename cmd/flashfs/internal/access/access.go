@@ -7,12 +7,12 @@
 package access
 
 import (
-	"io/fs"
 	"slices"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump"
@@ -31,8 +31,8 @@ type Request struct {
 
 // Opened is an open file system. [Opened.Finish] must follow.
 type Opened struct {
-	FS fs.FS
-	// Volume is FS as well. It and Target are nil for a file system that was read from a scan.
+	Files files.System
+	// Volume is what Files is made of. It and Target are nil for a file system that was read from a scan.
 	Volume *volume.Volume
 	Target *target.Target
 
@@ -97,7 +97,7 @@ func (r Request) opened(t *target.Target, v *volume.Volume, err error) (*Opened,
 	if err != nil {
 		return nil, r.finish(t, err)
 	}
-	return &Opened{FS: v, Volume: v, Target: t, console: r.Console}, nil
+	return &Opened{Files: files.OfVolume(v), Volume: v, Target: t, console: r.Console}, nil
 }
 
 // finish closes a target on which no volume is open.

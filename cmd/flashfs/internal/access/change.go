@@ -13,13 +13,14 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rehearsal"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media"
 )
 
 // A Change is what a command does to a volume. It must do the same when it is run again.
-type Change func(*volume.Volume) error
+type Change func(files.System) error
 
 // Change rehearses a change in memory and only then makes it, so that a command that fails leaves
 // the target as it was. If one way finds no room, the next is tried.
@@ -81,7 +82,7 @@ func rehearse(t *target.Target, open opener, options volume.Options, way Change)
 // try makes a change that leaves no trace if it fails, and closes v.
 func try(t *target.Target, v *volume.Volume, way Change) error {
 	free := v.Usage().Free
-	switch err := CloseVolume(v, way(v)); {
+	switch err := CloseVolume(v, way(files.OfVolume(v))); {
 	case errors.Is(err, volume.ErrNoSpace):
 		return fmt.Errorf("%w: it does not fit in %s, which has %s free, so nothing was changed", err, t.Name, layout.FormatSize(free))
 	case errors.Is(err, console.ErrInterrupted):
@@ -93,7 +94,7 @@ func try(t *target.Target, v *volume.Volume, way Change) error {
 
 // carryOut makes a change that has been rehearsed, and closes v.
 func carryOut(v *volume.Volume, way Change) error {
-	switch err := CloseVolume(v, way(v)); {
+	switch err := CloseVolume(v, way(files.OfVolume(v))); {
 	case errors.Is(err, media.ErrLocked):
 		return fmt.Errorf("%w; the work is unfinished", err)
 	case err != nil:

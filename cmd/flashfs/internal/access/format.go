@@ -9,6 +9,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 )
 
@@ -28,7 +29,7 @@ func Format(user console.Console, t *target.Target, o FormatOptions) error {
 	}
 	fill := o.Fill
 	if fill == nil {
-		fill = func(*volume.Volume) error { return nil }
+		fill = func(files.System) error { return nil }
 	}
 	// A new image is its own rehearsal: a failure removes it.
 	if !t.Created {

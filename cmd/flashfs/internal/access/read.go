@@ -10,8 +10,10 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump"
 	"github.com/flashfs/flashfs/media/image"
 )
 
@@ -94,5 +96,17 @@ func (r Request) openFromScan(t *target.Target) (_ *Opened, err error) {
 	if r.Flags.Salvage && region.Salvage != nil {
 		region.FS = region.Salvage()
 	}
-	return &Opened{FS: region.FS, scan: s, region: region}, nil
+	system, err := filesOf(region)
+	if err != nil {
+		return nil, err
+	}
+	return &Opened{Files: system, scan: s, region: region}, nil
+}
+
+// filesOf returns the file system that a scan has read.
+func filesOf(region dump.Region) (files.System, error) {
+	if v, own := region.FS.(*volume.Volume); own {
+		return files.OfVolume(v), nil
+	}
+	return files.ReadOnly(region.FS, region.Size())
 }

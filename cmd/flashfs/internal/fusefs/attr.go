@@ -7,6 +7,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 )
 
@@ -30,7 +31,7 @@ func (h *handlers) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.Attr
 
 	var err error
 	if handle, ok := in.GetFh(); ok && update.Size != nil && update == (volume.Update{Size: update.Size}) {
-		err = h.files.get(handle).Truncate(*update.Size) // so that closing the file commits it
+		err = h.opened.get(handle).Truncate(*update.Size) // so that closing the file commits it
 	} else {
 		_, err = node.SetAttr(update)
 	}
@@ -53,7 +54,7 @@ func (h *handlers) updateOf(in *fuse.SetAttrIn) volume.Update {
 	if size, ok := in.GetSize(); ok {
 		update.Size = new(int64(size))
 	}
-	now := h.volume.Now()
+	now := h.system.Now()
 	timeOf := func(setFlag, nowFlag uint32, seconds uint64, nanoseconds uint32) *time.Time {
 		switch {
 		case in.Valid&setFlag == 0:
@@ -70,7 +71,7 @@ func (h *handlers) updateOf(in *fuse.SetAttrIn) volume.Update {
 }
 
 // dropPrivileges does what the kernel leaves to us before a write by an ordinary user.
-func (h *handlers) dropPrivileges(node *volume.Node) error {
+func (h *handlers) dropPrivileges(node files.Node) error {
 	attr := node.Attr()
 	mode, changed := unprivileged(attr.Mode)
 	if !changed || attr.Lock != 0 { // a write to a locked file is about to fail

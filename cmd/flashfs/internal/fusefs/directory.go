@@ -10,6 +10,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 )
 
@@ -41,13 +42,15 @@ func (h *handlers) Symlink(_ <-chan struct{}, in *fuse.InHeader, target, name st
 }
 
 func (h *handlers) make(in *fuse.InHeader, name string, spec volume.Spec, out *fuse.EntryOut) fuse.Status {
-	spec.Owner = volume.Owner{UID: in.Uid, GID: in.Gid}
+	spec.Owner = callerOf(in)
 	node, err := h.node(in.NodeId).Make(name, spec)
 	if err == nil {
 		h.introduce(node, out)
 	}
 	return h.status(err)
 }
+
+func callerOf(in *fuse.InHeader) volume.Owner { return volume.Owner{UID: in.Uid, GID: in.Gid} }
 
 func (h *handlers) Link(_ <-chan struct{}, in *fuse.LinkIn, name string, out *fuse.EntryOut) fuse.Status {
 	node := h.node(in.Oldnodeid)
@@ -99,7 +102,7 @@ func (h *handlers) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntr
 	return fuse.OK
 }
 
-func (h *handlers) list(dir *volume.Node) ([]fuse.DirEntry, error) {
+func (h *handlers) list(dir files.Node) ([]fuse.DirEntry, error) {
 	entries, err := dir.Entries()
 	if err != nil {
 		return nil, err
@@ -111,9 +114,9 @@ func (h *handlers) list(dir *volume.Node) ([]fuse.DirEntry, error) {
 	return listing, nil
 }
 
-func (h *handlers) parent(dir *volume.Node) *volume.Node {
-	if name, ok := h.volume.Path(dir.Inode()); ok {
-		if parent, err := h.volume.Node(path.Dir(name)); err == nil {
+func (h *handlers) parent(dir files.Node) files.Node {
+	if name, ok := h.system.Path(dir); ok {
+		if parent, err := files.Find(h.system, path.Dir(name)); err == nil {
 			return parent
 		}
 	}
@@ -121,7 +124,7 @@ func (h *handlers) parent(dir *volume.Node) *volume.Node {
 }
 
 func (h *handlers) FsyncDir(<-chan struct{}, *fuse.FsyncIn) fuse.Status {
-	return h.status(h.volume.Sync())
+	return h.status(h.system.Sync())
 }
 
 func (h *handlers) ReleaseDir(in *fuse.ReleaseIn) { h.listings.remove(in.Fh) }

@@ -6,6 +6,7 @@ import (
 	"syscall"
 
 	"github.com/flashfs/flashfs/ftl"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/protect"
 )
@@ -33,6 +34,7 @@ var errnos = []struct {
 	{volume.ErrReadLocked, syscall.EACCES},
 	{ftl.ErrUnreadable, syscall.EACCES},
 	{volume.ErrRemoved, syscall.ESTALE}, // the kernel then looks the name up again
+	{files.ErrUnsupported, syscall.EOPNOTSUPP},
 
 	{protect.ErrInvalid, syscall.EINVAL},
 	{protect.ErrDenied, syscall.EPERM},

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 )
 
@@ -14,12 +15,12 @@ import (
 const openKillSuidgid = 1
 
 func (h *handlers) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
-	if status := h.make(&in.InHeader, name, volume.Spec{Mode: filestat.FileMode(in.Mode)}, &out.EntryOut); !status.Ok() {
-		return status
-	}
-	err := h.open(h.node(out.NodeId), in.Flags&^syscall.O_TRUNC, &out.OpenOut)
-	if err != nil {
-		h.Forget(out.NodeId, 1)
+	spec := volume.Spec{Mode: filestat.FileMode(in.Mode), Owner: callerOf(&in.InHeader)}
+	flags := in.Flags & syscall.O_ACCMODE
+	file, err := h.node(in.NodeId).Create(name, spec, int(flags))
+	if err == nil {
+		h.introduce(file.Node(), &out.EntryOut)
+		h.handOut(file, flags, &out.OpenOut)
 	}
 	return h.status(err)
 }
@@ -36,31 +37,31 @@ func (h *handlers) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) f
 			return h.status(err)
 		}
 	}
-	return h.status(h.open(node, in.Flags, out))
+	// The kernel sees to O_APPEND and O_SYNC.
+	flags := in.Flags & (syscall.O_ACCMODE | syscall.O_TRUNC)
+	file, err := node.Open(int(flags))
+	if err == nil {
+		h.handOut(file, flags, out)
+	}
+	return h.status(err)
 }
 
-func (h *handlers) open(node *volume.Node, flags uint32, out *fuse.OpenOut) error {
-	// The kernel sees to O_APPEND and O_SYNC.
-	flags &= syscall.O_ACCMODE | syscall.O_TRUNC
-	file, err := node.Open(int(flags))
-	if err != nil {
-		return err
-	}
-	out.Fh = h.files.add(file)
-	if flags&syscall.O_ACCMODE == syscall.O_WRONLY || !h.cache.addReader(node.Inode(), out.Fh) {
+// handOut gives the kernel a handle for a file, which it then holds until Release.
+func (h *handlers) handOut(file files.File, flags uint32, out *fuse.OpenOut) {
+	out.Fh = h.opened.add(file)
+	if flags&syscall.O_ACCMODE == syscall.O_WRONLY || !h.cache.addReader(file.Node().Inode(), out.Fh) {
 		out.OpenFlags = fuse.FOPEN_KEEP_CACHE
 	}
 	if flags == syscall.O_RDONLY {
 		out.OpenFlags |= fuse.FOPEN_NOFLUSH
 	}
-	return nil
 }
 
 func (h *handlers) Read(_ <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
 	if in.Fh == proxyHandle { // a security module may read whatever is opened
 		return nil, fuse.EBADF
 	}
-	data, err := readAt(h.files.get(in.Fh), buffer[:in.Size], int64(in.Offset))
+	data, err := readAt(h.opened.get(in.Fh), buffer[:in.Size], int64(in.Offset))
 	return data, h.status(err)
 }
 
@@ -78,7 +79,7 @@ func (h *handlers) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint
 }
 
 func (h *handlers) write(in *fuse.WriteIn, data []byte) (int, error) {
-	file := h.files.get(in.Fh)
+	file := h.opened.get(in.Fh)
 	if in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
 		if err := h.dropPrivileges(file.Node()); err != nil {
 			return 0, err
@@ -88,7 +89,7 @@ func (h *handlers) write(in *fuse.WriteIn, data []byte) (int, error) {
 }
 
 func (h *handlers) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
-	offset, err := h.files.get(in.Fh).Seek(int64(in.Offset), int(in.Whence))
+	offset, err := h.opened.get(in.Fh).Next(int64(in.Offset), int(in.Whence))
 	out.Offset = uint64(offset)
 	return h.status(err)
 }
@@ -98,10 +99,12 @@ func (h *handlers) Fallocate(_ <-chan struct{}, in *fuse.FallocateIn) fuse.Statu
 	if in.Mode&^unix.FALLOC_FL_KEEP_SIZE != 0 {
 		return fuse.ENOTSUP
 	}
-	file := h.files.get(in.Fh)
+	file := h.opened.get(in.Fh)
 	size, end := file.Node().Attr().Size, int64(in.Offset+in.Length)
-	switch {
-	case end-max(size, int64(in.Offset)) > h.volume.Usage().Free:
+	switch usage, err := h.system.Usage(); {
+	case err != nil:
+		return h.status(err)
+	case end-max(size, int64(in.Offset)) > usage.Free:
 		return fuse.Status(syscall.ENOSPC)
 	case end > size && in.Mode == 0:
 		return h.status(file.Truncate(end))
@@ -111,7 +114,7 @@ func (h *handlers) Fallocate(_ <-chan struct{}, in *fuse.FallocateIn) fuse.Statu
 }
 
 func (h *handlers) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
-	return h.status(h.files.get(in.Fh).Sync())
+	return h.status(h.opened.get(in.Fh).Sync())
 }
 
 // Flush comes with every close(2), of a duplicate too, and its error is the one that close returns.
@@ -124,7 +127,7 @@ func (h *handlers) flush(in *fuse.FlushIn) fuse.Status {
 	if in.Fh == proxyHandle {
 		return fuse.OK
 	}
-	return h.status(h.files.get(in.Fh).Flush())
+	return h.status(h.opened.get(in.Fh).Flush())
 }
 
 // Release comes after the last close has returned, so only the log can hear of a failure.
@@ -133,5 +136,5 @@ func (h *handlers) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 		return
 	}
 	h.cache.removeReader(in.NodeId, in.Fh)
-	h.status(h.files.remove(in.Fh).Close())
+	h.status(h.opened.remove(in.Fh).Close())
 }

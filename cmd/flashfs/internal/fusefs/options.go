@@ -20,6 +20,7 @@ const (
 type Options struct {
 	Source     string       // what df and mount show
 	Logger     *slog.Logger // for errors that an errno cannot explain; nil is silent
+	Locks      *Locks       // nil if there are no user.flash attributes
 	ReadOnly   bool
 	AllowOther bool // let other users in, as far as modes allow
 	NonEmpty   bool // mount even over files, or over another mount

@@ -15,6 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/layout/dump"
 	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
@@ -25,7 +26,11 @@ func mountTree(t *testing.T, fsys fs.FS, options Options) (dir string) {
 		t.Skip(err)
 	}
 	dir = t.TempDir()
-	server, err := MountFS(fsys, 1<<20, dir, options)
+	system, err := files.ReadOnly(fsys, 1<<20)
+	if err != nil {
+		t.Fatal(err)
+	}
+	server, err := Serve(system, dir, options)
 	if err != nil {
 		t.Fatal(err)
 	}

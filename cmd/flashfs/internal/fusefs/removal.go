@@ -9,6 +9,7 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 )
 
@@ -25,8 +26,8 @@ type removals struct {
 
 // remains are the contents of a file that has lost its last name.
 type remains struct {
-	file   *volume.File // of a regular file
-	target string       // of a symbolic link
+	file   files.File // of a regular file
+	target string     // of a symbolic link
 }
 
 func (h *handlers) noteRace() {
@@ -36,9 +37,9 @@ func (h *handlers) noteRace() {
 }
 
 // displace runs remove, which takes name in dir away from the file that has it, if there is one.
-func (h *handlers) displace(dir *volume.Node, name string, remove func() error) fuse.Status {
+func (h *handlers) displace(dir files.Node, name string, remove func() error) fuse.Status {
 	h.removals.mutex.Lock()
-	var victim *volume.Node
+	var victim files.Node
 	var kept remains
 	if time.Now().Before(h.removals.keepUntil) {
 		if victim, _ = dir.Lookup(name); victim != nil {
@@ -54,7 +55,7 @@ func (h *handlers) displace(dir *volume.Node, name string, remove func() error) 
 }
 
 // remainsOf keeps nothing of a file that cannot be read anyway.
-func remainsOf(node *volume.Node) (kept remains) {
+func remainsOf(node files.Node) (kept remains) {
 	switch node.Attr().Mode.Type() {
 	case 0:
 		kept.file, _ = node.Open(os.O_RDONLY)
@@ -65,7 +66,7 @@ func remainsOf(node *volume.Node) (kept remains) {
 }
 
 // keep leaves a node's remains for Forget to release, or returns them if that has come already.
-func (h *handlers) keep(node *volume.Node, kept remains) (unwanted remains) {
+func (h *handlers) keep(node files.Node, kept remains) (unwanted remains) {
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
 	if _, held := h.nodes[node.Inode()]; !held {

@@ -10,9 +10,18 @@ import (
 	"github.com/flashfs/flashfs/protect"
 )
 
-func flashAttributes(guard *protect.Guard) protect.Attributes {
-	return protect.Attributes{Guard: guard, Owner: uint32(os.Getuid())}
+// Locks answer for the user.flash attributes.
+type Locks struct {
+	attributes protect.Attributes
+	exclusive  func(func() error) error
 }
+
+// LocksOf takes a guard that is attached to a volume, and that volume's Exclusive.
+func LocksOf(guard *protect.Guard, exclusive func(func() error) error) *Locks {
+	return &Locks{protect.Attributes{Guard: guard, Owner: uint32(os.Getuid())}, exclusive}
+}
+
+func (h *handlers) isLock(name string) bool { return h.locks != nil && protect.IsAttribute(name) }
 
 // storable is false for ACLs above all: stored but not enforced they would mislead, and cp -a sets
 // a plain mode through one unless it is refused.
@@ -27,9 +36,9 @@ func (h *handlers) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string, b
 	switch {
 	case !storable(name):
 		return 0, fuse.ENOTSUP
-	case protect.IsAttribute(name):
+	case h.isLock(name):
 		err = h.askGuard(in.NodeId, func(node protect.Node) (err error) {
-			value, err = h.flash.Get(node, name)
+			value, err = h.locks.attributes.Get(node, name)
 			return err
 		})
 	default:
@@ -43,9 +52,9 @@ func (h *handlers) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string, b
 
 func (h *handlers) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, buffer []byte) (uint32, fuse.Status) {
 	names, err := h.node(in.NodeId).XattrNames()
-	if err == nil {
+	if err == nil && h.locks != nil {
 		err = h.askGuard(in.NodeId, func(node protect.Node) error {
-			flash, err := h.flash.List(node)
+			flash, err := h.locks.attributes.List(node)
 			names = append(names, flash...)
 			return err
 		})
@@ -66,7 +75,7 @@ func (h *handlers) SetXAttr(_ <-chan struct{}, in *fuse.SetXAttrIn, name string,
 	switch {
 	case !storable(name):
 		return fuse.ENOTSUP
-	case !protect.IsAttribute(name):
+	case !h.isLock(name):
 		return h.status(h.node(in.NodeId).SetXattr(name, value, volume.XattrMode(in.Flags)))
 	}
 
@@ -85,7 +94,7 @@ func (h *handlers) setFlashAttribute(in *fuse.InHeader, name string, value []byt
 	if err := h.cache.awaitPurge(in.NodeId); err != nil {
 		return err
 	}
-	err := h.askGuard(in.NodeId, func(node protect.Node) error { return h.flash.Set(node, name, value, in.Uid) })
+	err := h.askGuard(in.NodeId, func(node protect.Node) error { return h.locks.attributes.Set(node, name, value, in.Uid) })
 	h.cache.markStale(in.NodeId)
 	if err := h.cache.awaitPurge(in.NodeId); err != nil {
 		h.logger.Warn("a lock may not hold against mappings of its file", "name", name, "error", err)
@@ -97,8 +106,8 @@ func (h *handlers) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name string
 	switch {
 	case !storable(name):
 		return fuse.ENOTSUP
-	case protect.IsAttribute(name):
-		return h.status(h.askGuard(in.NodeId, func(node protect.Node) error { return h.flash.Remove(node, name) }))
+	case h.isLock(name):
+		return h.status(h.askGuard(in.NodeId, func(node protect.Node) error { return h.locks.attributes.Remove(node, name) }))
 	default:
 		return h.status(h.node(in.NodeId).RemoveXattr(name))
 	}
@@ -112,7 +121,7 @@ func (h *handlers) askGuard(id uint64, ask func(protect.Node) error) error {
 	} else if h.node(id).Attr().Mode.IsRegular() {
 		node.Kind = protect.FileNode
 	}
-	return h.volume.Exclusive(func() error { return ask(node) })
+	return h.locks.exclusive(func() error { return ask(node) })
 }
 
 // fill answers a buffer that is too short with the size that it needs.

@@ -107,10 +107,10 @@ func (r *Request) open() (*access.Opened, error) {
 func (r Request) attach(opened *access.Opened) (*fusefs.Server, error) {
 	v := opened.Volume
 	if v == nil {
-		for _, damage := range transfer.DamageAround(opened.FS, ".") {
+		for _, damage := range transfer.DamageAround(opened.Files, ".") {
 			r.Console.Notef("%s", damage)
 		}
-		return fusefs.MountFS(opened.FS, opened.Region().Size(), r.Dir, r.Options)
+		return fusefs.Serve(opened.Files, r.Dir, r.Options)
 	}
 	opened.TellWarnings()
 	if v.ReadOnly() && !r.Options.ReadOnly {
@@ -122,7 +122,8 @@ func (r Request) attach(opened *access.Opened) (*fusefs.Server, error) {
 	if root, user := v.Root().Attr(), access.CurrentOwner(); !v.ReadOnly() && shutsOut(root, user) {
 		r.Console.Warnf("the volume's root belongs to user %d, so you cannot write there; 'flashfs put' can", root.UID)
 	}
-	return fusefs.MountVolume(v, opened.Target.Guard, r.Dir, r.Options)
+	r.Options.Locks = fusefs.LocksOf(opened.Target.Guard, v.Exclusive)
+	return fusefs.Serve(opened.Files, r.Dir, r.Options)
 }
 
 // shutsOut reports whether a directory surely takes no files from user, whatever groups that is in.

@@ -12,6 +12,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/fusefs"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/proxy"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/relay"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/wear"
 )
 
@@ -63,7 +64,8 @@ func (s *Mount) Attach(r wear.MountRequest) (wear.Mount, error) {
 	if r.Watch != nil {
 		options.Watch = func(written int, refused bool) { r.Watch(wear.Call{WrittenBytes: written, Refused: refused}) }
 	}
-	server, err := fusefs.MountVolume(r.Volume, r.Guard, s.dir, options)
+	options.Locks = fusefs.LocksOf(r.Guard, r.Volume.Exclusive)
+	server, err := fusefs.Serve(files.OfVolume(r.Volume), s.dir, options)
 	if err != nil {
 		return wear.Mount{}, err
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"os"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -54,14 +53,12 @@ func (c copier) copy(destination io.WriterAt, source io.ReaderAt, size int64) er
 func nextData(source io.ReaderAt, offset, size int64) int64 {
 	data, err := offset, error(nil)
 	switch source := source.(type) {
-	case *volume.File:
-		data, err = source.Seek(offset, volume.SeekData)
-	case *os.File:
-		data, err = source.Seek(offset, unix.SEEK_DATA)
 	case interface{ NextData(offset int64) int64 }:
 		data = source.NextData(offset)
 	case *salvager:
 		return nextData(source.ReaderAt, offset, size)
+	case io.Seeker:
+		data, err = source.Seek(offset, unix.SEEK_DATA)
 	}
 	switch {
 	case errors.Is(err, volume.ErrPastEnd), errors.Is(err, syscall.ENXIO):

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 )
 
@@ -99,12 +100,12 @@ func (e *extraction) setXattrs(it item) error {
 	return err
 }
 
-// node returns nil unless the file is in a volume, which has more to tell than io/fs can carry.
-func (e *extraction) node(it item) *volume.Node {
-	v, ok := e.fsys.(*volume.Volume)
+// node returns nil unless the file is in a [files.System], which has more to tell than io/fs can carry.
+func (e *extraction) node(it item) files.Node {
+	system, ok := e.fsys.(files.System)
 	if !ok {
 		return nil
 	}
-	node, _ := v.Node(it.source) // it was found a moment ago
+	node, _ := files.Find(system, it.source) // it was found a moment ago
 	return node
 }

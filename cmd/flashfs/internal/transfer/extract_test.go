@@ -13,6 +13,7 @@ import (
 	"testing"
 	"testing/fstest"
 
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout/dump"
 	"github.com/flashfs/flashfs/layout/dump/fsinfo"
@@ -229,7 +230,7 @@ func TestAVastSparseFileStaysSparseBothWays(t *testing.T) {
 	v := newVolume(t)
 	source, err := NewSource(original.Name())
 	must(t, err)
-	must(t, Store(t.Context(), v, source, "vast", StoreOptions{}))
+	must(t, Store(t.Context(), files.OfVolume(v), source, "vast", StoreOptions{}))
 	extract(t, v, folder, ExtractOptions{})
 
 	copied, err := os.Open(filepath.Join(folder, "vast"))

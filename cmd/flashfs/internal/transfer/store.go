@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
 )
 
@@ -29,17 +30,17 @@ type StoreOptions struct {
 // Store makes name a copy of source, and commits. A directory is merged with one that exists, and
 // leaves it its mode and owner; a file that is given a directory goes into it. The result depends
 // on nothing that reading source can change.
-func Store(ctx context.Context, v *volume.Volume, source Source, name string, options StoreOptions) error {
-	s := newStorage(ctx, v, options)
-	existing, err := directory(v, name)
+func Store(ctx context.Context, system files.System, source Source, name string, options StoreOptions) error {
+	s := newStorage(ctx, system, options)
+	existing, err := directory(system, name)
 	switch {
 	case err == nil && source.info.IsDir():
 		err = s.storeEntries(existing, source)
 	case err == nil:
 		err = s.storeByName(existing, source)
 	default:
-		var parent *volume.Node
-		if parent, err = directory(v, path.Dir(name)); err != nil {
+		var parent files.Node
+		if parent, err = directory(system, path.Dir(name)); err != nil {
 			return fmt.Errorf("%w; make directories with 'flashfs mkdir -p'", Named(path.Dir(name), err))
 		}
 		err = s.storeNamed(parent, path.Base(name), source)
@@ -49,12 +50,12 @@ func Store(ctx context.Context, v *volume.Volume, source Source, name string, op
 
 // StoreInto puts each of the sources into dir under its own name, and commits. It makes dir if that
 // is missing.
-func StoreInto(ctx context.Context, v *volume.Volume, sources []Source, dir string, options StoreOptions) error {
-	if err := v.MkdirAll(dir, 0o755); err != nil {
+func StoreInto(ctx context.Context, system files.System, sources []Source, dir string, options StoreOptions) error {
+	if err := files.MkdirAll(system, dir, 0o755); err != nil {
 		return Named(dir, err)
 	}
-	s := newStorage(ctx, v, options)
-	node, err := directory(v, dir)
+	s := newStorage(ctx, system, options)
+	node, err := directory(system, dir)
 	for _, source := range sources {
 		if err == nil {
 			err = s.storeByName(node, source)
@@ -64,31 +65,33 @@ func StoreInto(ctx context.Context, v *volume.Volume, sources []Source, dir stri
 }
 
 // StoreRoot makes the root of a new volume a copy of the directory source, and commits.
-func StoreRoot(ctx context.Context, v *volume.Volume, source Source, options StoreOptions) error {
-	s := newStorage(ctx, v, options)
-	err := s.storeEntries(v.Root(), source)
+func StoreRoot(ctx context.Context, system files.System, source Source, options StoreOptions) error {
+	s := newStorage(ctx, system, options)
+	err := s.storeEntries(system.Root(), source)
 	if err == nil {
-		err = s.describe(v.Root(), source)
+		err = s.describe(system.Root(), source)
 	}
 	return s.finish(err)
 }
 
-func directory(v *volume.Volume, name string) (*volume.Node, error) { return v.Node(name + "/.") }
+func directory(system files.System, name string) (files.Node, error) {
+	return files.Find(system, name+"/.")
+}
 
 type storage struct {
 	StoreOptions
 	copier
-	volume *volume.Volume
-	linked map[hostInode]*volume.Node
+	system files.System
+	linked map[hostInode]files.Node
 	named  map[string]string // the sources that have gone in under their own names
 	// Closing a file commits. Left open to the end, many small ones share a commit.
-	unclosed []*volume.File
+	unclosed []files.File
 }
 
 type hostInode struct{ device, inode uint64 }
 
-func newStorage(ctx context.Context, v *volume.Volume, options StoreOptions) *storage {
-	return &storage{StoreOptions: options, copier: newCopier(ctx), volume: v, linked: map[hostInode]*volume.Node{}, named: map[string]string{}}
+func newStorage(ctx context.Context, system files.System, options StoreOptions) *storage {
+	return &storage{StoreOptions: options, copier: newCopier(ctx), system: system, linked: map[hostInode]files.Node{}, named: map[string]string{}}
 }
 
 func (s *storage) finish(err error) error {
@@ -100,10 +103,10 @@ func (s *storage) finish(err error) error {
 	if err != nil {
 		return err
 	}
-	return s.volume.Sync()
+	return s.system.Sync()
 }
 
-func (s *storage) storeEntries(dir *volume.Node, source Source) error {
+func (s *storage) storeEntries(dir files.Node, source Source) error {
 	entries, err := source.entries()
 	if err != nil {
 		return err
@@ -119,7 +122,7 @@ func (s *storage) storeEntries(dir *volume.Node, source Source) error {
 	return nil
 }
 
-func (s *storage) storeByName(dir *volume.Node, source Source) error {
+func (s *storage) storeByName(dir files.Node, source Source) error {
 	name, err := source.name()
 	if err != nil {
 		return err
@@ -132,7 +135,7 @@ func (s *storage) storeByName(dir *volume.Node, source Source) error {
 }
 
 // storeNamed stores a source that the user has named, and that so cannot be left out in silence.
-func (s *storage) storeNamed(dir *volume.Node, name string, source Source) error {
+func (s *storage) storeNamed(dir files.Node, name string, source Source) error {
 	for _, omitted := range s.Omit {
 		if info, err := os.Stat(omitted); err == nil && os.SameFile(info, source.info) && source.piped == nil {
 			return source.blame(errors.New("an image cannot be put into itself"))
@@ -152,7 +155,7 @@ func (s *storage) omits(dir Source, name string) bool {
 	})
 }
 
-func (s *storage) store(dir *volume.Node, name string, source Source) error {
+func (s *storage) store(dir files.Node, name string, source Source) error {
 	if err := context.Cause(s.ctx); err != nil {
 		return err
 	}
@@ -178,7 +181,7 @@ func (s *storage) store(dir *volume.Node, name string, source Source) error {
 }
 
 // replace leaves the old file or the new one after a power cut, unless InPlace is set.
-func (s *storage) replace(dir *volume.Node, name string, source Source) error {
+func (s *storage) replace(dir files.Node, name string, source Source) error {
 	if s.InPlace {
 		return s.replaceInPlace(dir, name, source)
 	}
@@ -193,20 +196,20 @@ func (s *storage) replace(dir *volume.Node, name string, source Source) error {
 }
 
 // replaceInPlace cannot be interrupted, for that would leave neither file.
-func (s *storage) replaceInPlace(dir *volume.Node, name string, source Source) error {
+func (s *storage) replaceInPlace(dir files.Node, name string, source Source) error {
 	defer func(ctx context.Context) { s.ctx = ctx }(s.ctx)
 	s.ctx = context.WithoutCancel(s.ctx)
 	if err := dir.Unlink(name); err != nil {
 		return err
 	}
-	if err := s.volume.Sync(); err != nil { // which frees its room
+	if err := s.system.Sync(); err != nil { // which frees its room
 		return err
 	}
 	return s.create(dir, name, source)
 }
 
 // create makes anything but a directory.
-func (s *storage) create(dir *volume.Node, name string, source Source) error {
+func (s *storage) create(dir files.Node, name string, source Source) error {
 	stat := source.stat()
 	identity := hostInode{stat.Dev, stat.Ino}
 	if first := s.linked[identity]; first != nil {
@@ -236,7 +239,7 @@ func (s *storage) create(dir *volume.Node, name string, source Source) error {
 	return s.describe(node, source)
 }
 
-func (s *storage) fill(node *volume.Node, source Source) error {
+func (s *storage) fill(node files.Node, source Source) error {
 	file, err := node.Open(os.O_WRONLY)
 	if err != nil {
 		return err
@@ -257,7 +260,7 @@ func (s *storage) owner(source Source) volume.Owner {
 	return volume.Owner{UID: source.stat().Uid, GID: source.stat().Gid}
 }
 
-func (s *storage) describe(node *volume.Node, source Source) error {
+func (s *storage) describe(node files.Node, source Source) error {
 	xattrs, err := source.xattrs()
 	if err != nil {
 		return err

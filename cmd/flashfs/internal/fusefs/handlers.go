@@ -4,41 +4,43 @@ import (
 	"log/slog"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/filestat"
+	"github.com/flashfs/flashfs/ftl/files"
 	"github.com/flashfs/flashfs/ftl/volume"
-	"github.com/flashfs/flashfs/protect"
 )
 
-// MountVolume mounts v on dir. The guard, which must be attached to v, answers for the user.flash
-// attributes. Close the volume after the mount has ended.
-func MountVolume(v *volume.Volume, guard *protect.Guard, dir string, o Options) (*Server, error) {
-	o.ReadOnly = o.ReadOnly || v.ReadOnly()
-	cache := newPageCache(v.Path)
-	return serve(withWatch(o.Watch, &handlers{
+// Serve mounts a file system on dir. Close it after the mount has ended.
+func Serve(system files.System, dir string, o Options) (*Server, error) {
+	o.ReadOnly = o.ReadOnly || system.ReadOnly()
+	h := &handlers{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(),
-		volume:        v,
-		flash:         flashAttributes(guard),
+		system:        system,
+		traits:        system.Traits(),
+		locks:         o.Locks,
 		logger:        o.logger(),
-		cache:         cache,
-		nodes:         map[uint64]heldNode{fuse.FUSE_ROOT_ID: {node: v.Root(), lookups: 1}},
+		nodes:         map[uint64]heldNode{fuse.FUSE_ROOT_ID: {node: system.Root(), lookups: 1}},
 		remains:       map[uint64]remains{},
-	}), cache, dir, o)
+	}
+	h.cache = newPageCache(h.path)
+	return serve(withWatch(o.Watch, h), h.cache, dir, o)
 }
 
-// handlers serves a volume. It speaks the raw protocol, since a volume has inodes of its own, and
+// handlers serves a file system. It speaks the raw protocol, since that has inodes of its own, and
 // their numbers are the kernel's node IDs.
 type handlers struct {
 	fuse.RawFileSystem // answers ENOSYS to what the kernel then does by itself
 
-	volume *volume.Volume
-	flash  protect.Attributes
+	system files.System
+	traits files.Traits
+	locks  *Locks
 	logger *slog.Logger
 	cache  *pageCache
 
-	files    handleTable[*volume.File]
+	opened   handleTable[files.File]
 	listings handleTable[[]fuse.DirEntry]
 	removals removals
 
@@ -49,18 +51,25 @@ type handlers struct {
 
 // A heldNode is one that the kernel knows, and may ask about even after its last name is gone.
 type heldNode struct {
-	node    *volume.Node
+	node    files.Node
 	lookups uint64
 }
 
-func (h *handlers) node(id uint64) *volume.Node {
+func (h *handlers) node(id uint64) files.Node {
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
 	return h.nodes[id].node
 }
 
+func (h *handlers) path(id uint64) (string, bool) {
+	if node := h.node(id); node != nil {
+		return h.system.Path(node)
+	}
+	return "", false
+}
+
 // introduce tells the kernel of a node, which it then holds until Forget.
-func (h *handlers) introduce(node *volume.Node, out *fuse.EntryOut) {
+func (h *handlers) introduce(node files.Node, out *fuse.EntryOut) {
 	out.Attr = attrOf(node.Attr())
 	out.NodeId = out.Ino
 	out.SetEntryTimeout(cacheTimeout)
@@ -87,15 +96,15 @@ func (h *handlers) Forget(id, lookups uint64) {
 }
 
 func (h *handlers) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
-	usage := h.volume.Usage()
+	usage, err := h.system.Usage()
 	free := uint64(usage.Free) / statBlockSize
 	*out = fuse.StatfsOut{
 		Blocks: uint64(usage.Capacity) / statBlockSize, Bfree: free, Bavail: free,
 		Files: uint64(usage.Files + usage.FreeFiles), Ffree: uint64(usage.FreeFiles),
 		// One size for both, as many programs take the wrong one.
-		Bsize: statBlockSize, Frsize: statBlockSize, NameLen: volume.MaxName,
+		Bsize: statBlockSize, Frsize: statBlockSize, NameLen: uint32(h.traits.MaxName),
 	}
-	return fuse.OK
+	return h.status(err)
 }
 
 func (h *handlers) status(err error) fuse.Status {
@@ -114,6 +123,14 @@ func attrOf(attr volume.Attr) fuse.Attr {
 		Owner: fuse.Owner{Uid: attr.UID, Gid: attr.GID}, Rdev: attr.Device,
 		Size: uint64(attr.Size), Blocks: statBlocks(attr.Stored), Blksize: blockSize,
 	}
-	out.SetTimes(&attr.Accessed, &attr.Modified, &attr.Changed)
+	out.SetTimes(known(&attr.Accessed), known(&attr.Modified), known(&attr.Changed))
 	return out
+}
+
+// known leaves a time that the format does not keep at the start of 1970.
+func known(t *time.Time) *time.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return t
 }
