@@ -50,6 +50,8 @@ type Format struct {
 	// ReadsOnDemand is true if a store lists a directory without reading most of the volume, and
 	// refuses by itself whatever a scan would find amiss there.
 	ReadsOnDemand bool
+	// Overlays is true if firmware that makes a volume can leave the start of an older one in place.
+	Overlays bool
 }
 
 // A Parameter is something that a firmware's mount depends on.

@@ -68,6 +68,8 @@ type Linker interface {
 // Traits say what a volume can hold. A store drops the rest of a [Meta] without complaint.
 type Traits struct {
 	MaxName int // as statfs shows it
+	// Size is how much of the flash the volume takes. Only a format that ReadsOnDemand need say.
+	Size int64
 	// Unix is true if it keeps modes, owners, symbolic links and device files.
 	Unix bool
 	// TimeStep is the resolution of its times, or 0 if it keeps none.

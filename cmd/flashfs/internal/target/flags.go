@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump/edit"
 )
 
 // Flags are the flags that go with a TARGET. The zero value probes the chip and uses all of it.
@@ -17,6 +18,10 @@ type Flags struct {
 	Kind         string // of the file system, where two have one window
 	Salvage      bool   // a volume will do from which files can only be salvaged
 	Partition    string // instead of a window; commands resolve it, since that takes a map of the target
+
+	// These tell the writer of a foreign format what its volume does not show.
+	Preset   string
+	Settings edit.Settings
 
 	set *pflag.FlagSet
 }
