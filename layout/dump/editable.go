@@ -4,11 +4,14 @@ import (
 	"slices"
 
 	"github.com/flashfs/flashfs/layout/dump/edit"
+	"github.com/flashfs/flashfs/layout/dump/internal/fat"
 )
 
 // Formats returns the formats whose volumes can be changed.
 func Formats() []edit.Format {
-	return []edit.Format{}
+	return []edit.Format{
+		fat.Format,
+	}
 }
 
 // FormatOf returns the format that changes volumes of a kind, if there is one.

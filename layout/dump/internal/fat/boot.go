@@ -1,6 +1,7 @@
 package fat
 
 import (
+	"fmt"
 	"math/bits"
 	"strings"
 )
@@ -8,11 +9,42 @@ import (
 const (
 	minSectorSize, maxSectorSize = 512, 4096
 
-	mediaOffset = 21
-
 	firstCluster     = 2
 	maxFAT12Clusters = 4084
 	maxFAT16Clusters = 65525
+
+	// fatFs is the creator that FatFs names in a boot sector, as do ESP-IDF's builders.
+	fatFs = "MSDOS5.0"
+)
+
+// Where the fields of a boot sector lie.
+const (
+	creatorOffset        = 3
+	sectorSizeOffset     = 11
+	clusterSectorsOffset = 13
+	reservedOffset       = 14
+	tablesOffset         = 16
+	rootEntriesOffset    = 17
+	sectorsOffset        = 19
+	mediaOffset          = 21
+	tableSectorsOffset   = 22
+	trackOffset          = 24
+	hiddenOffset         = 28
+	longSectorsOffset    = 32
+	signatureOffset      = 510
+
+	// These are FAT32's alone.
+	longTableSectorsOffset = 36
+	mirroringOffset        = 40
+	revisionOffset         = 42
+	rootClusterOffset      = 44
+	infoSectorOffset       = 48
+	backupSectorOffset     = 50
+
+	// These count from [bootSector.extension].
+	markOffset, serialOffset, labelOffset, kindOffset = 2, 3, 7, 18
+
+	signature, extensionMark = 0xAA55, 0x29
 )
 
 // A bootSector is where the parts of a volume lie on its disk, all in bytes.
@@ -28,12 +60,19 @@ type bootSector struct {
 	hidden                  int64 // from the MBR to here, if the formatter noted it
 	creator, label          string
 	signed                  bool
+
+	// These are FAT32's alone.
+	rootCluster  int64
+	info, backup int64 // from start to the count of free clusters, and to a copy of the boot sector
+	activeTable  int64
+	unmirrored   bool // only the active table is kept up to date
+	revision     uint16
 }
 
 // mayBeBootSector is a quick first test, for a search through a whole dump.
 func mayBeBootSector(sector []byte) bool {
 	return len(sector) >= minSectorSize && (sector[0] == shortJump || sector[0] == nearJump) &&
-		isSectorSize(le.Uint16(sector[11:])) && bits.OnesCount8(sector[13]) == 1 && isMedia(sector[mediaOffset])
+		isSectorSize(le.Uint16(sector[sectorSizeOffset:])) && bits.OnesCount8(sector[clusterSectorsOffset]) == 1 && isMedia(sector[mediaOffset])
 }
 
 // A boot sector begins with an x86 jump, even where it will never be run.
@@ -46,11 +85,11 @@ func isSectorSize(size uint16) bool {
 func isMedia(b byte) bool { return b == 0xF0 || b >= 0xF8 }
 
 func hasSignature(sector []byte) bool {
-	return len(sector) >= minSectorSize && le.Uint16(sector[510:]) == 0xAA55
+	return len(sector) >= minSectorSize && le.Uint16(sector[signatureOffset:]) == signature
 }
 
 // readBootSector accepts only one with a volume behind it: firmware that can format holds a template.
-func readBootSector(d disk, start int64) (bootSector, bool) {
+func readBootSector(d source, start int64) (bootSector, bool) {
 	b, ok := parseBootSector(d.read(start, minSectorSize), start)
 	return b, ok && b.hasVolume(d)
 }
@@ -59,7 +98,7 @@ func parseBootSector(sector []byte, start int64) (bootSector, bool) {
 	if !mayBeBootSector(sector) {
 		return bootSector{}, false
 	}
-	unit := int64(le.Uint16(sector[11:]))
+	unit := int64(le.Uint16(sector[sectorSizeOffset:]))
 	sectors := func(short, long int) int64 {
 		if count := le.Uint16(sector[short:]); count != 0 {
 			return int64(count) * unit
@@ -67,21 +106,63 @@ func parseBootSector(sector []byte, start int64) (bootSector, bool) {
 		return int64(le.Uint32(sector[long:])) * unit
 	}
 	b := bootSector{
-		start: start, size: sectors(19, 32), sectorSize: unit, clusterSize: int64(sector[13]) * unit,
-		tableStart: start + int64(le.Uint16(sector[14:]))*unit, tableSize: sectors(22, 36), tables: int64(sector[16]),
-		rootSize: int64(le.Uint16(sector[17:])) * entrySize, hidden: int64(le.Uint32(sector[28:])) * unit,
-		creator: string(sector[3:11]), signed: hasSignature(sector),
+		start: start, size: sectors(sectorsOffset, longSectorsOffset), hidden: int64(le.Uint32(sector[hiddenOffset:])) * unit,
+		sectorSize: unit, clusterSize: int64(sector[clusterSectorsOffset]) * unit,
+		tableStart: start + int64(le.Uint16(sector[reservedOffset:]))*unit,
+		tableSize:  sectors(tableSectorsOffset, longTableSectorsOffset), tables: int64(sector[tablesOffset]),
+		rootSize: int64(le.Uint16(sector[rootEntriesOffset:])) * entrySize,
+		creator:  string(sector[creatorOffset:sectorSizeOffset]), signed: hasSignature(sector),
 	}
-	b.rootStart = b.tableStart + b.tables*b.tableSize
-	b.dataStart = b.rootStart + (b.rootSize+unit-1)/unit*unit
-	b.clusters = (start + b.size - b.dataStart) / b.clusterSize
-	b.width = b.entryWidth(le.Uint16(sector[22:]) == 0)
-	if b.width != 32 && sector[38] == 0x29 {
-		b.label = parseLabel(sector[43:54])
+	b.placeData()
+	if b.width = b.entryWidth(le.Uint16(sector[tableSectorsOffset:]) == 0); b.width == 32 {
+		b.parseFAT32(sector)
+	}
+	if extension := sector[b.extension():]; extension[markOffset] == extensionMark {
+		b.label = parseLabel(extension[labelOffset:kindOffset])
 	}
 	ok := b.tableStart > start && b.tables >= 1 && b.tables <= 4 && b.tableSize > 0 && b.clusters > 0 &&
 		(b.width == 32 || (b.rootSize > 0 && b.clusters <= maxFAT16Clusters))
 	return b, ok
+}
+
+func (b *bootSector) parseFAT32(sector []byte) {
+	const unmirrored, tableMask = 0x80, 0x0F
+	b.rootCluster = int64(le.Uint32(sector[rootClusterOffset:]))
+	b.info = int64(le.Uint16(sector[infoSectorOffset:])) * b.sectorSize
+	b.backup = int64(le.Uint16(sector[backupSectorOffset:])) * b.sectorSize
+	b.revision = le.Uint16(sector[revisionOffset:])
+	if b.unmirrored = sector[mirroringOffset]&unmirrored != 0; b.unmirrored {
+		b.activeTable = int64(sector[mirroringOffset] & tableMask)
+	}
+}
+
+// placeData works out where the root and the clusters lie behind the tables.
+func (b *bootSector) placeData() {
+	b.rootStart = b.tableStart + b.tables*b.tableSize
+	b.dataStart = b.rootStart + roundUp(b.rootSize, b.sectorSize)
+	b.clusters = (b.start + b.size - b.dataStart) / b.clusterSize
+}
+
+// extension returns the offset of the fields that name the volume.
+func (b bootSector) extension() int {
+	if b.width == 32 {
+		return 64
+	}
+	return 36
+}
+
+func (b bootSector) kind() string { return fmt.Sprintf("FAT%d", b.width) }
+
+func (b bootSector) clusterStart(cluster int64) int64 {
+	return b.dataStart + (cluster-firstCluster)*b.clusterSize
+}
+
+func (b bootSector) clustersFor(size int64) int64 { return (size + b.clusterSize - 1) / b.clusterSize }
+
+// mayBeLevelled reports whether ESP-IDF could have made the volume. CircuitPython has FatFs too, but
+// counts one hidden sector for an MBR that it does not store.
+func (b bootSector) mayBeLevelled() bool {
+	return b.creator == fatFs && b.hidden != b.sectorSize && b.width != 32
 }
 
 // hasShapeOf reports whether the two were formatted alike, wherever they lie.
@@ -95,20 +176,20 @@ func (b bootSector) entryWidth(longTableSize bool) int {
 		return 32
 	case b.clusters <= maxFAT12Clusters:
 		return 12
-	case b.clusters == maxFAT12Clusters+1 && b.tableSize < (b.clusters+firstCluster)*2:
+	case b.clusters == maxFAT12Clusters+1 && (b.creator == fatFs || b.tableSize < (b.clusters+firstCluster)*2):
 		return 12 // FatFs draws the line one cluster higher
 	}
 	return 16
 }
 
-func (b bootSector) hasVolume(d disk) bool {
+func (b bootSector) hasVolume(d source) bool {
 	for i := range b.tables {
 		if isTableStart(d.read(b.tableStart+i*b.tableSize, 3)) {
 			return true
 		}
 	}
 	// With all tables ruined, the root can still name the files.
-	return b.signed && startsDirectory(d.read(b.rootStart, minSectorSize))
+	return b.signed && b.width != 32 && startsDirectory(d.read(b.rootStart, minSectorSize))
 }
 
 func isTableStart(table []byte) bool {
@@ -120,41 +201,4 @@ func parseLabel(field []byte) string {
 		return label
 	}
 	return ""
-}
-
-// partitionStarts returns the first sector of each partition that an MBR lists.
-func partitionStarts(mbr []byte) []int64 {
-	const tableOffset, rows, rowSize = 446, 4, 16
-	if !hasSignature(mbr) {
-		return nil
-	}
-	var starts []int64
-	for i := range rows {
-		if row := mbr[tableOffset+i*rowSize:]; row[4] != 0 {
-			starts = append(starts, int64(le.Uint32(row[8:])))
-		}
-	}
-	return starts
-}
-
-// firstVolume returns the volume at the start of a disk, or else the first under its MBR.
-// A boot sector that is vouched for counts even if its tables and root are ruined.
-func firstVolume(d disk, vouched func(bootSector) bool) (bootSector, bool) {
-	read := func(start int64) (bootSector, bool) {
-		b, ok := parseBootSector(d.read(start, minSectorSize), start)
-		b.hidden = start
-		return b, ok && (vouched(b) || b.hasVolume(d))
-	}
-	if b, ok := read(0); ok {
-		return b, true
-	}
-	for _, sector := range partitionStarts(d.read(0, minSectorSize)) {
-		// An MBR does not say how large its sectors are.
-		for unit := int64(minSectorSize); unit <= maxSectorSize; unit *= 2 {
-			if b, ok := read(sector * unit); ok {
-				return b, true
-			}
-		}
-	}
-	return bootSector{}, false
 }

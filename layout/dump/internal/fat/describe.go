@@ -2,7 +2,6 @@ package fat
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/flashfs/flashfs/layout"
@@ -24,7 +23,6 @@ func (v *volume) isUnderMBR() bool {
 // describePlain counts an MBR as part of the volume that follows its track. A longer gap may hold
 // other things.
 func (v *volume) describePlain() region.Region {
-	const trackSectors = 63
 	if v.isUnderMBR() && v.hidden <= trackSectors*v.sectorSize {
 		return v.describe(layout.Span(v.start-v.hidden, v.hidden+v.size), region.Distance("boot sector at", v.hidden))
 	}
@@ -32,20 +30,18 @@ func (v *volume) describePlain() region.Region {
 }
 
 func (v *volume) describe(span layout.Range, layer ...region.Param) region.Region {
-	r := region.Region{Range: span, Kind: fmt.Sprintf("FAT%d", v.width), Label: v.label, Params: []region.Param{
+	r := region.Region{Range: span, Kind: v.kind(), Label: v.label, FS: v.files, Yields: v.width == 32, Params: []region.Param{
 		region.Size("sector size", v.sectorSize),
 		region.Count("sectors", v.size/v.sectorSize),
 		region.Size("cluster size", v.clusterSize),
 		region.Count("FATs", v.tables),
 	}}
+	if v.width != 32 {
+		r.Params = append(r.Params, region.Count("root entries", v.rootSize/entrySize))
+	}
 	if v.isUnderMBR() {
-		r.Params = append(r.Params, region.Text("MBR", "partition at sector %d", v.hidden/v.sectorSize))
+		r.Params = append(r.Params, region.Text("MBR", mbrText, v.hidden/v.sectorSize))
 	}
 	r.Params = append(r.Params, layer...)
-	if v.width == 32 {
-		r.Err = errFAT32
-	} else {
-		r.FS = v.files
-	}
 	return r
 }

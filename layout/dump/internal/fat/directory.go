@@ -24,13 +24,15 @@ func (v *volume) readDirectory(dir *tree.Node, first int64) {
 	if !whole {
 		err = tree.ErrCutShort
 	}
-	if len(chain) > 0 { // else first may be no cluster at all
+	// The root of FAT32 is a chain too, but does not begin with an entry for itself.
+	hasSelf := len(chain) > 0 && dir != v.files.Root()
+	if hasSelf {
 		v.directories = append(v.directories, chain)
 	}
 	if _, err := v.judge(chain, size); err != nil {
 		v.files.Lose(dir, "", err)
 	}
-	if len(chain) > 0 && len(pieces[0]) >= entrySize && !entry(pieces[0]).isSelf() {
+	if hasSelf && len(pieces[0]) >= entrySize && !entry(pieces[0]).isSelf() {
 		v.files.Lose(dir, "", errNoDirectory)
 	}
 	v.allocation.mark(chain, true)
@@ -44,38 +46,64 @@ func (v *volume) readDirectory(dir *tree.Node, first int64) {
 
 // readEntries adds the entries in pieces to dir, and reports whether it met the mark that ends them.
 func (v *volume) readEntries(dir *tree.Node, pieces [][]byte) (ended bool) {
+	walked := walkEntries(pieces, func(_ int, e entry, long longName) { v.readEntry(dir, e, long) })
+	if walked.ruined {
+		v.files.Lose(dir, "", errRuinedEntries)
+	} else if walked.mayBeZeroed {
+		v.mayBeZeroed = append(v.mayBeZeroed, dir)
+	}
+	return walked.ended
+}
+
+// A walk is what the slots of a directory have shown.
+type walk struct {
+	ended       bool // by a mark, and not by the end of its room
+	ruined      bool
+	mayBeZeroed bool // it ends just where a whole piece of zeros begins
+}
+
+// walkEntries visits the short entries in pieces, deleted ones too, each with the number of its slot
+// and the long name that stands before it.
+func walkEntries(pieces [][]byte, visit func(slot int, e entry, long longName)) (w walk) {
 	var long longName
-	var ruined, zeroed, zeroedPiece bool
-sectors:
+	var zeroed bool
+	var offset int
 	for _, piece := range pieces {
-		zeroedPiece = zeroedPiece || (!zeroed && isAll(piece, 0))
+		w.mayBeZeroed = w.mayBeZeroed || (!zeroed && isAll(piece, 0))
 		for sector := range slices.Chunk(piece, minSectorSize) {
+			first := offset / entrySize
+			offset += len(sector)
 			switch {
 			case isAll(sector, 0):
 				zeroed = true
 				continue
 			case isTornEnd(sector), !holdsEntries(sector) && zeroed:
-				ended = true
-				break sectors
+				w.ended = true
+				return w
 			case !holdsEntries(sector):
-				ruined = true
+				w.ruined = true
 				continue
 			}
-			ruined, zeroed = ruined || zeroed, false
-			for e := range slices.Chunk(sector[:len(sector)-len(sector)%entrySize], entrySize) {
-				if ended = e[0] == endMark; ended {
-					break sectors
+			w.ruined, zeroed = w.ruined || zeroed, false
+			for i := range len(sector) / entrySize {
+				switch e := entry(sector[i*entrySize:][:entrySize]); {
+				case e[0] == endMark:
+					w.ended = true
+					return w
+				case e[0] != deletedMark && e.isLongName():
+					long.add(e)
+					continue
+				case e[0] == deletedMark || e.isSelf() || e.isParent() || e.isValid():
+					visit(first+i, e, long)
+				default:
+					w.ruined = true
 				}
-				ruined = !v.readEntry(dir, e, &long) || ruined
+				long = longName{}
 			}
 		}
 	}
-	if ruined {
-		v.files.Lose(dir, "", errRuinedEntries)
-	} else if zeroedPiece {
-		v.mayBeZeroed = append(v.mayBeZeroed, dir)
-	}
-	return ended || zeroed
+	w.ended = zeroed
+	return w
 }
 
 // holdsEntries keeps the odd slot of noise that looks like an entry from being listed.
@@ -100,29 +128,20 @@ func isTornEnd(rest []byte) bool {
 	return zeros > 0 && zeros < len(rest) && isAll(rest[zeros+1:], 0xFF)
 }
 
-func (v *volume) readEntry(dir *tree.Node, e entry, long *longName) (valid bool) {
-	if e[0] != deletedMark && e.isLongName() {
-		long.add(e)
-		return true
-	}
-	name := *long
-	*long = longName{}
+func (v *volume) readEntry(dir *tree.Node, e entry, long longName) {
 	switch {
 	case e[0] == deletedMark:
 		v.deleted = append(v.deleted, e)
 	case e.isSelf() || e.isParent() || v.files.Full():
-	case !e.isValid():
-		return false
-	case e.attributes()&attrLabel != 0:
+	case e.isLabel():
 		if dir == v.files.Root() {
 			v.label = parseLabel(e.shortName())
 		}
 	case e.isDirectory():
-		v.readDirectory(v.files.AddDir(dir, name.of(e), e.meta()), e.cluster())
+		v.readDirectory(v.files.AddDir(dir, long.of(e), e.meta()), e.cluster(v.width))
 	default:
-		v.addFile(dir, name.of(e), e)
+		v.addFile(dir, long.of(e), e)
 	}
-	return true
 }
 
 // startsDirectory reports whether sector holds entries, and after them only zeros.

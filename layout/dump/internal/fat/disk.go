@@ -13,12 +13,18 @@ var le = binary.LittleEndian
 // beyondDisk is the offset of an address that a disk does not have.
 const beyondDisk = math.MaxInt64 / 2
 
-// A disk is the addresses that a volume sees.
+// A source gives a range of addresses, as far as it has them.
+type source interface {
+	read(address, size int64) []byte
+}
+
+// A locator gives the offset at which an address lies, and how many bytes lie in order from there.
+type locator func(address int64) (offset, run int64)
+
+// A disk is the addresses that a volume sees in a dump.
 type disk struct {
-	data []byte
-	// locate gives an address's offset in data, and how many bytes lie in order from there.
-	// It is nil where all of them do.
-	locate func(address int64) (offset, run int64)
+	data   []byte
+	locate locator // nil where all addresses lie in order
 }
 
 // pieces appends a range to list, and reports whether the dump has all of it.
@@ -75,3 +81,5 @@ func (d disk) read(offset, size int64) []byte {
 }
 
 func isAll(data []byte, b byte) bool { return bytes.Count(data, []byte{b}) == len(data) }
+
+func roundUp(size, unit int64) int64 { return (size + unit - 1) / unit * unit }

@@ -14,8 +14,9 @@ var (
 
 // doubts returns why ESP-IDF's next mount may see other files than are stored under l.
 func (l wearLayer) doubts(dump []byte) (doubts []region.Doubt) {
-	_, stands := l.note(dump)
-	switch _, _, unfinished := l.unfinished(dump); {
+	stored := disk{dump, l.locate}
+	_, stands := l.note(stored)
+	switch _, _, unfinished := l.unfinished(stored); {
 	case stands && !unfinished: // It acts on a torn note as on a whole one.
 		doubts = append(doubts, doubtTornNote)
 	case unfinished && l.version == 1:

@@ -178,7 +178,7 @@ func readAll(t *testing.T, path string) []byte {
 func TestVolumesThatLivedUnderMtools(t *testing.T) {
 	for _, c := range []struct {
 		width, sector, kibibytes int
-	}{{12, 512, 1440}, {12, 4096, 2048}, {16, 512, 4096}, {16, 2048, 10240}} {
+	}{{12, 512, 1440}, {12, 4096, 2048}, {16, 512, 4096}, {16, 2048, 10240}, {32, 512, 34_000}} {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
 			path, mtool := mkfs(t, c.kibibytes, "-F", fmt.Sprint(c.width), "-S", fmt.Sprint(c.sector), "-s", "1", "-n", "LIVED")
 			files := findertest.Files{}
@@ -211,13 +211,6 @@ func TestVolumesThatLivedUnderMtools(t *testing.T) {
 				t.Errorf("it is %s %q", r.Kind, r.Label)
 			}
 		})
-	}
-}
-
-func TestFAT32IsNamed(t *testing.T) {
-	path, _ := mkfs(t, 34_000, "-F", "32")
-	if r := sample.Only(t, Find(readAll(t, path))); r.Kind != "FAT32" || r.FS != nil || r.Err == nil {
-		t.Errorf("it is %+v", r)
 	}
 }
 

@@ -1,6 +1,6 @@
-// Package fat finds and reads FAT12 and FAT16 volumes, with long names and sectors of 512 to 4096
-// bytes: on their own, under an MBR, and under versions 1 and 2 of ESP-IDF's wear levelling. FAT32 is
-// recognised but not read.
+// Package fat finds, reads, changes and builds FAT12, FAT16 and FAT32 volumes, with long names and
+// sectors of 512 to 4096 bytes: on their own, under an MBR, and under versions 1 and 2 of ESP-IDF's
+// wear levelling. [Find] is the way in for reading, and [Format] for writing.
 //
 // Names are read as UTF-8 where their bytes are that, and else in code page 437, and times as UTC,
 // since a volume records neither. Directories whose entries were lost to damage appear under
@@ -14,7 +14,6 @@ package fat
 import (
 	"bytes"
 	"cmp"
-	"errors"
 	"slices"
 
 	"github.com/flashfs/flashfs/layout"
@@ -23,13 +22,19 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
 )
 
-var errFAT32 = errors.New("FAT32 cannot be read, only FAT12 and FAT16; mtools or a loop mount can read it")
-
 // mostRivals is how many neighbours a thing is compared with, which keeps the search linear.
 const mostRivals = 16
 
 // Find returns the volumes in dump. It is a [region.Finder].
-func Find(dump []byte) []region.Region {
+func Find(dump []byte) (found []region.Region) {
+	for _, r := range findReadings(dump) {
+		found = append(found, r.Region)
+	}
+	return found
+}
+
+// findReadings returns the best reading of each volume.
+func findReadings(dump []byte) []*reading {
 	boots := possibleBootSectors(dump)
 	if len(boots) == 0 {
 		return nil
@@ -45,14 +50,12 @@ func Find(dump []byte) []region.Region {
 	slices.SortStableFunc(readings, func(a, b *reading) int { return cmp.Compare(a.Start, b.Start) })
 	readings = readings[:min(len(readings), search.MaxRegions)]
 	markRemains(readings)
-	var found []region.Region
 	for _, r := range readings {
 		if sharesState(r.Range, layers) {
 			r.Doubts, r.Wear = []region.Doubt{doubtWhichState}, nil
 		}
-		found = append(found, r.Region)
 	}
-	return found
+	return readings
 }
 
 func possibleBootSectors(dump []byte) []int64 {
@@ -84,13 +87,22 @@ func findPlain(dump []byte, boots []int64) (found []*reading) {
 			continue
 		}
 		work.Spend(4 * minSectorSize)
-		if b, ok := readBootSector(disk{data: dump}, start); ok {
+		if b, ok := readBootSector(disk{data: dump}, start); ok && !b.isBackup(dump) {
 			v := readVolume(disk{data: dump}, b, nil)
 			found = append(found, newReading(v, v.describePlain(), nil))
 			work.Spend(v.cost())
 		}
 	}
 	return found
+}
+
+// isBackup reports whether b is the copy that FAT32 keeps of a boot sector before it.
+func (b bootSector) isBackup(dump []byte) bool {
+	if b.backup == 0 || b.backup > b.start {
+		return false
+	}
+	original, ok := parseBootSector(dump[b.start-b.backup:], 0)
+	return ok && original.hasShapeOf(b)
 }
 
 // findLevelled also returns each layer whose place is certain, with or without a volume.
@@ -178,7 +190,7 @@ func readUnder(dump []byte, layer wearLayer) (*reading, bool) {
 	open := func(d disk) (bootSector, bool) {
 		return firstVolume(d, func(b bootSector) bool { return layer.fits(b) && !layer.inherited && !layer.stateCut })
 	}
-	levelling := region.Text("wear levelling", "ESP-IDF version %d", layer.version)
+	levelling := region.Text("wear levelling", levellingText, layer.version)
 	if layer.stateCut {
 		s := newSpareSearch(dump, layer, open)
 		v, ok := s.readCutState()
@@ -195,6 +207,9 @@ func readUnder(dump []byte, layer wearLayer) (*reading, bool) {
 	v := readVolume(d, b, nil)
 	r := v.describe(layer.Range, levelling,
 		region.Count("spare sector", layer.spareSector), region.Distance("boot sector at", d.offsetOf(b.start)-layer.Start))
+	if b.sectorSize == minSectorSize {
+		r.Params = append(r.Params, region.Text("sector mode", "%s", layer.sectorMode(b)))
+	}
 	r.Wear, r.Doubts = layer.wear(), layer.doubts(dump)
 	return newReading(v, r, &layer), true
 }

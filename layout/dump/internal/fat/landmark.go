@@ -39,7 +39,7 @@ func (v *volume) landmarks() []landmark {
 func (v *volume) dataLandmarks() (marks []landmark) {
 	for _, chain := range v.directories {
 		marks = append(marks, startOf(v.clusterStart(chain[0]), entrySize, func(e []byte) bool {
-			return entry(e).isSelf() && entry(e).cluster() == chain[0]
+			return entry(e).isSelf() && entry(e).cluster(v.width) == chain[0]
 		}))
 	}
 	for last, previous := range v.fileEnds {

@@ -104,7 +104,7 @@ func TestWearIsNeverMoreThanTheMovesOfTheSpareSector(t *testing.T) {
 func TestRenameThatWasCutShortLeavesTwoNamesThatCanPart(t *testing.T) {
 	m := format(512, 64)
 	grown, directory := m.file("GROWN      ", largeText[:2000]), m.directory("D          ", m.file("A          ", "one"))
-	m.root(shortEntry("OLD        ", 0, int(entry(grown).cluster()), 600), grown, directory, append([]byte("E"), directory[1:]...))
+	m.root(shortEntry("OLD        ", 0, int(entry(grown).cluster(12)), 600), grown, directory, append([]byte("E"), directory[1:]...))
 	findertest.WantFiles(t, sample.Only(t, Find(m.data)),
 		findertest.Files{"OLD": largeText[:600], "GROWN": largeText[:2000], "D/A": "one", "E/A": "one"})
 }

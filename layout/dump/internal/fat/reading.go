@@ -22,9 +22,7 @@ type reading struct {
 func newReading(v *volume, described region.Region, layer *wearLayer) *reading {
 	r := &reading{Region: described, volume: v, layer: layer, boot: v.disk.offsetOf(v.start)}
 	r.evidence = sync.OnceValue(r.gather)
-	if r.FS != nil {
-		r.Use = r.use
-	}
+	r.Use = r.use
 	return r
 }
 
@@ -120,13 +118,12 @@ func eachOverlap(readings []*reading, visit func(a, b *reading)) {
 // allowingForLostState looks again at a volume that is read in place. One by FatFs may be levelled
 // all the same.
 func (r *reading) allowingForLostState() *reading {
-	const fatFs = "MSDOS5.0"
 	dump, b := r.volume.disk.data, r.volume.bootSector
 	whole := layout.Span(b.start, b.size)
 	// An MBR shifts the volume within the flash sectors.
 	lead := min(b.hidden%flashSector, b.start)
 	sectors := (lead+b.size+flashSector-1)/flashSector + 1
-	if b.creator != fatFs || b.width == 32 || sectors > maxLevelledSectors {
+	if !b.mayBeLevelled() || sectors > maxLevelledSectors {
 		return r
 	}
 	layer := wearLayer{wearState: wearState{sectors: sectors}, Range: layout.Span(b.start-lead, sectors*flashSector), spareSector: 1}

@@ -4,61 +4,114 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
+
+var errShortChain = errors.New("its chain of clusters ends too soon")
 
 // toTheEnd asks for a chain of any length.
 const toTheEnd = -1
 
-// An allocation is the copies of the table that links each cluster to the next, and which clusters
-// have been met so far. None is given out twice unless it is shared, so a loop ends at once.
+// The special links, as FAT32 has them.
+const (
+	freeCluster = 0
+	badCluster  = 0x0FFFFFF7 // what is higher ends a chain
+	chainEnd    = 0x0FFFFFFF
+)
+
+// A table links each cluster to the next.
+type table struct {
+	data  []byte
+	width int
+}
+
+// tableBytes returns how much of a table the entries before a cluster's take.
+func tableBytes(width int, cluster int64) int64 { return (cluster*int64(width) + 7) / 8 }
+
+// field returns the bytes that hold a cluster's entry.
+func (t table) field(cluster int64) layout.Range {
+	return layout.Range{Start: cluster * int64(t.width) / 8, End: tableBytes(t.width, cluster+1)}
+}
+
+// link returns a cluster's entry, if the dump has it.
+func (t table) link(cluster int64) (int64, bool) {
+	field := t.field(cluster)
+	if field.End > int64(len(t.data)) {
+		return 0, false
+	}
+	if t.width == 32 {
+		return int64(le.Uint32(t.data[field.Start:]) & chainEnd), true
+	}
+	next, mask := int64(le.Uint16(t.data[field.Start:])), int64(1)<<t.width-1
+	if t.width == 12 {
+		next = next >> (cluster % 2 * 4) & mask
+	}
+	if next >= badCluster&mask {
+		next |= chainEnd &^ mask
+	}
+	return next, true
+}
+
+// setLink keeps the bits of the field that are not the entry's.
+func (t table) setLink(cluster, next int64) {
+	switch field := t.data[t.field(cluster).Start:]; t.width {
+	case 12:
+		shift := cluster % 2 * 4
+		le.PutUint16(field, le.Uint16(field)&^(0xFFF<<shift)|uint16(next&0xFFF)<<shift)
+	case 16:
+		le.PutUint16(field, uint16(next))
+	default:
+		le.PutUint32(field, le.Uint32(field)&^chainEnd|uint32(next))
+	}
+}
+
+// An allocation is the copies of the table, and which clusters have been met so far. None is given
+// out twice unless it is shared, so a loop ends at once.
 type allocation struct {
-	tables [][]byte
-	width  int
-	taken  []bool // by cluster
+	tables []table
+	end    int64  // behind the last cluster
+	taken  []bool // by cluster, as far as the dump may have them
 	shared map[sharedChain][]int64
 	// retries is how many more clusters broken chains may give back, which bounds their cost.
 	retries int
 }
 
+func newAllocation(b bootSector, clusters int64) *allocation {
+	return &allocation{
+		end: firstCluster + b.clusters, taken: make([]bool, firstCluster+clusters),
+		shared: map[sharedChain][]int64{}, retries: 16 * int(clusters),
+	}
+}
+
 func readAllocation(d disk, b bootSector) *allocation {
-	a := &allocation{width: b.width, taken: make([]bool, firstCluster+b.clusters), retries: 16 * int(b.clusters)}
-	a.shared = map[sharedChain][]int64{}
-	var ruined [][]byte
+	a := newAllocation(b, b.clustersWithin(d))
+	var ruined []table
 	for i := range b.tables {
-		table := d.read(b.tableStart+i*b.tableSize, min(b.tableSize, 2*int64(len(a.taken))))
-		if isTableStart(table) {
-			a.tables = append(a.tables, table)
+		if b.unmirrored && i != b.activeTable%b.tables {
+			continue
+		}
+		t := table{d.read(b.tableStart+i*b.tableSize, min(b.tableSize, tableBytes(b.width, int64(len(a.taken))))), b.width}
+		if isTableStart(t.data) {
+			a.tables = append(a.tables, t)
 		} else {
-			ruined = append(ruined, table)
+			ruined = append(ruined, t)
 		}
 	}
 	a.tables = append(a.tables, ruined...)
 	return a
 }
 
-// link returns a cluster's entry, with the special values as FAT16 has them.
-func (a *allocation) link(table []byte, cluster int64) (int64, bool) {
-	offset := cluster * int64(a.width) / 8
-	if offset+2 > int64(len(table)) {
-		return 0, false
-	}
-	next := int64(le.Uint16(table[offset:]))
-	if a.width == 12 {
-		if next = next >> (cluster % 2 * 4) & 0xFFF; next >= badCluster&0xFFF {
-			next |= 0xF000
-		}
-	}
-	return next, true
+// clustersWithin bounds the count that a boot sector of FAT32 claims by what the dump can hold.
+func (b bootSector) clustersWithin(d disk) int64 {
+	return min(b.clusters, max(maxFAT16Clusters, int64(len(d.data))/b.clusterSize))
 }
-
-const badCluster = 0xFFF7 // what is higher ends a chain
 
 // take returns count clusters of the chain from first, by any copy of the table that has it whole.
 // With an error it returns the longest part that one has.
 func (a *allocation) take(first, count int64) (chain []int64, err error) {
-	for _, table := range a.tables {
-		next, nextErr := a.follow(table, first, count)
+	for _, t := range a.tables {
+		next, nextErr := a.follow(t, first, count)
 		if nextErr == nil {
 			return next, nil
 		}
@@ -98,15 +151,17 @@ func (a *allocation) share(key sharedChain, chain []int64) {
 	}
 }
 
-func (a *allocation) follow(table []byte, cluster, count int64) (chain []int64, err error) {
+func (a *allocation) follow(t table, cluster, count int64) (chain []int64, err error) {
 	for {
 		switch {
 		case cluster > badCluster && len(chain) > 0 && count == toTheEnd:
 			return chain, nil
 		case cluster > badCluster:
-			return chain, errors.New("its chain of clusters ends too soon")
-		case cluster < firstCluster || cluster >= int64(len(a.taken)):
+			return chain, errShortChain
+		case cluster < firstCluster || cluster >= a.end:
 			return chain, errors.New("its chain of clusters is broken")
+		case cluster >= int64(len(a.taken)):
+			return chain, tree.ErrCutShort
 		case a.taken[cluster]:
 			return chain, fmt.Errorf("its chain of clusters loops, or runs into another, at cluster %d", cluster)
 		}
@@ -115,7 +170,7 @@ func (a *allocation) follow(table []byte, cluster, count int64) (chain []int64, 
 			return chain, nil
 		}
 		var ok bool
-		if cluster, ok = a.link(table, cluster); !ok {
+		if cluster, ok = t.link(cluster); !ok {
 			return chain, tree.ErrCutShort
 		}
 	}
@@ -133,8 +188,8 @@ func (a *allocation) isTaken(cluster int64) bool {
 
 // isEmpty reports whether the first table has no cluster in use.
 func (a *allocation) isEmpty() bool {
-	table := a.tables[0]
-	return isTableStart(table) && isAll(table[min(firstCluster*a.width/8, len(table)):], 0)
+	t := a.tables[0]
+	return isTableStart(t.data) && isAll(t.data[min(firstCluster*t.width/8, len(t.data)):], 0)
 }
 
 // isLost reports whether a cluster is in use, though no file that was met has it.
@@ -142,6 +197,6 @@ func (a *allocation) isLost(cluster int64) bool {
 	if cluster < firstCluster || cluster >= int64(len(a.taken)) || a.taken[cluster] {
 		return false
 	}
-	next, _ := a.link(a.tables[0], cluster)
-	return next != 0 && next != badCluster
+	next, _ := a.tables[0].link(cluster)
+	return next != freeCluster && next != badCluster
 }

@@ -12,7 +12,7 @@ func translatedRanges(dump []byte) layout.Ranges {
 	const (
 		mark, markOffset = "FTL100", 8
 		link, linkOffset = "CIS", 2
-		sizeOffset       = 23 // of the unit, as a power of two
+		unitOffset       = 23 // of the unit, as a power of two
 		mostSizeBits     = 24
 	)
 	var units layout.Ranges
@@ -23,8 +23,8 @@ func translatedRanges(dump []byte) layout.Ranges {
 		}
 		at += next
 		start := int64(at - markOffset)
-		if header := dump[start:]; len(header) > sizeOffset && bytes.HasPrefix(header[linkOffset:], []byte(link)) && header[sizeOffset] <= mostSizeBits {
-			unit := layout.Span(start, 1<<header[sizeOffset])
+		if header := dump[start:]; len(header) > unitOffset && bytes.HasPrefix(header[linkOffset:], []byte(link)) && header[unitOffset] <= mostSizeBits {
+			unit := layout.Span(start, 1<<header[unitOffset])
 			units = append(units, unit)
 			at = max(at, int(unit.End))
 		}

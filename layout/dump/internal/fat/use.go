@@ -55,7 +55,7 @@ func (r *reading) use() region.Use {
 	e := r.evidence()
 	v, deleted := r.volume, map[int64]int64{}
 	for _, file := range v.deleted {
-		for _, first := range v.disk.places(layout.Span(v.clusterStart(file.cluster()), 1)) {
+		for _, first := range v.disk.places(layout.Span(v.clusterStart(file.cluster(v.width)), 1)) {
 			deleted[first.Start-r.Start] = file.size()
 		}
 	}
@@ -81,9 +81,6 @@ func (v *volume) structures() (own, lost []layout.Range) {
 	for i := range v.tables {
 		sortBy(v.tableStart+i*v.tableSize, isTableStart)
 	}
-	if v.width == 32 {
-		return own, lost
-	}
 	for start, end := v.rootStart, v.clearedRootEnd(); start < end; start += minSectorSize {
 		if sector := v.disk.read(start, minSectorSize); !isAll(sector, 0) && (start == v.rootStart || !isAll(sector, 0xFF)) {
 			sortBy(start, func(sector []byte) bool { return holdsEntries(sector) && startsDirectory(sector) })
@@ -91,7 +88,7 @@ func (v *volume) structures() (own, lost []layout.Range) {
 	}
 	for _, chain := range v.directories {
 		sortBy(v.clusterStart(chain[0]), func(first []byte) bool {
-			return entry(first).isSelf() && entry(first).cluster() == chain[0]
+			return entry(first).isSelf() && entry(first).cluster(v.width) == chain[0]
 		})
 	}
 	return own, lost

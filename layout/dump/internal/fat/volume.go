@@ -34,13 +34,14 @@ type volume struct {
 
 func readVolume(d disk, b bootSector, doubt doubt) *volume {
 	v := &volume{bootSector: b, disk: d, files: tree.New(), doubt: doubt, fileStarts: map[int64]bool{}, fileEnds: map[int64]int64{}}
-	if b.width == 32 {
-		return v
-	}
 	v.allocation, v.contents = readAllocation(d, b), map[[2]int64]content{}
-	root, whole := d.pieces(nil, b.rootStart, b.rootSize)
-	if ended := v.readEntries(v.files.Root(), root); !ended && !whole {
-		v.files.Lose(v.files.Root(), "", tree.ErrCutShort)
+	if b.width == 32 {
+		v.readDirectory(v.files.Root(), b.rootCluster)
+	} else {
+		root, whole := d.pieces(nil, b.rootStart, b.rootSize)
+		if ended := v.readEntries(v.files.Root(), root); !ended && !whole {
+			v.files.Lose(v.files.Root(), "", tree.ErrCutShort)
+		}
 	}
 	v.rescueLost()
 	return v
@@ -48,14 +49,7 @@ func readVolume(d disk, b bootSector, doubt doubt) *volume {
 
 // cost returns the most bytes that reading v can have looked at.
 func (v *volume) cost() int {
-	if v.width == 32 {
-		return 0
-	}
-	return int(min(v.size, int64(len(v.disk.data))) + 16*v.clusters)
-}
-
-func (v *volume) clusterStart(cluster int64) int64 {
-	return v.dataStart + (cluster-firstCluster)*v.clusterSize
+	return int(min(v.size, int64(len(v.disk.data))) + 16*v.clustersWithin(v.disk))
 }
 
 // addresses returns those of the first size bytes of a chain.
@@ -90,10 +84,10 @@ type content struct {
 }
 
 func (v *volume) addFile(dir *tree.Node, name string, e entry) {
-	key := [2]int64{e.cluster(), e.size()}
+	key := [2]int64{e.cluster(v.width), e.size()}
 	c, known := v.contents[key]
 	if !known && e.size() > 0 {
-		c = v.readFile(e.cluster(), e.size())
+		c = v.readFile(e.cluster(v.width), e.size())
 		v.contents[key] = c
 	}
 	if c.err != nil && c.open == nil {
@@ -107,7 +101,7 @@ func (v *volume) addFile(dir *tree.Node, name string, e entry) {
 
 func (v *volume) readFile(first, size int64) content {
 	key := sharedChain{first: first}
-	chain, err := v.allocation.takeShared(key, (size+v.clusterSize-1)/v.clusterSize)
+	chain, err := v.allocation.takeShared(key, v.clustersFor(size))
 	if err != nil {
 		return content{err: err}
 	}
@@ -147,7 +141,7 @@ func (v *volume) judge(chain []int64, size int64) (withhold bool, err error) {
 // too, so they mean a loss only together with another sign of one.
 func (v *volume) rescueLost() {
 	var lost []int64
-	for cluster := range firstCluster + v.clusters {
+	for cluster := range int64(len(v.allocation.taken)) {
 		if v.allocation.isLost(cluster) {
 			lost = append(lost, cluster)
 		}
@@ -184,8 +178,8 @@ func (v *volume) lostDirectory(cluster int64) (parent int64, ok bool) {
 		return 0, false
 	}
 	head := v.disk.read(v.clusterStart(cluster), 2*entrySize)
-	if len(head) < 2*entrySize || !entry(head).isSelf() || entry(head).cluster() != cluster {
+	if len(head) < 2*entrySize || !entry(head).isSelf() || entry(head).cluster(v.width) != cluster {
 		return 0, false
 	}
-	return entry(head[entrySize:]).cluster(), true
+	return entry(head[entrySize:]).cluster(v.width), true
 }

@@ -18,6 +18,7 @@ import (
 const (
 	flashSector        = 4096
 	recordSize         = 16
+	oldStateHeader     = 32 // of version 1
 	maxStateHeader     = 64
 	maxLevelledSectors = 256 * layout.MiB / flashSector // more than any chip that ESP-IDF drives
 
@@ -37,7 +38,7 @@ type wearState struct {
 func wearChecksum(data []byte) uint32 { return crc32.Update(math.MaxUint32, crc32.IEEETable, data) }
 
 func parseWearState(data []byte) (wearState, bool) {
-	if len(data) < 32 || le.Uint32(data[20:]) != flashSector {
+	if len(data) < oldStateHeader || le.Uint32(data[20:]) != flashSector {
 		return wearState{}, false
 	}
 	s := wearState{
@@ -47,12 +48,17 @@ func parseWearState(data []byte) (wearState, bool) {
 	if s.version < 1 || s.version > 2 || s.sectors < 2 || s.rounds >= s.sectors {
 		return wearState{}, false
 	}
-	for _, s.headerSize = range []int64{32, maxStateHeader} { // of versions 1 and 2
+	for _, s.headerSize = range []int64{oldStateHeader, maxStateHeader} {
 		if end := s.headerSize - 4; int64(len(data)) >= s.headerSize && wearChecksum(data[:end]) == le.Uint32(data[end:]) {
 			return s, true
 		}
 	}
 	return wearState{}, false
+}
+
+// sizeIn returns how large each copy of the state is in a partition of so many sectors.
+func (s wearState) sizeIn(sectors int64) int64 {
+	return roundUp(s.headerSize+sectors*recordSize, flashSector)
 }
 
 // sizes returns how large each copy of the state may be. That follows from the size of the partition,
@@ -61,8 +67,7 @@ func (s wearState) sizes() []int64 {
 	var sizes []int64
 	least := (s.headerSize + s.sectors*recordSize) / flashSector
 	for count := max(1, least); count <= least+least/64+2; count++ {
-		need := s.headerSize + (s.sectors+2*count+1)*recordSize
-		if (need+flashSector-1)/flashSector == count {
+		if s.sizeIn(s.sectors+2*count+1) == count*flashSector {
 			sizes = append(sizes, count*flashSector)
 		}
 	}
@@ -85,7 +90,7 @@ func (s wearState) spare(data []byte) (count int64, complete bool) {
 }
 
 func (s wearState) isRecord(data []byte, number uint32) bool {
-	if s.headerSize == 32 {
+	if s.headerSize == oldStateHeader {
 		return data[0] != 0xFF
 	}
 	for i := range uint32(recordSize / 4) {
@@ -105,6 +110,16 @@ type wearLayer struct {
 	// secondSpare is where the second copy of the state has the spare sector, if it is of the same round.
 	secondSpare int64
 	inherited   bool // the state was made for a partition of another size
+}
+
+// newLayer returns the layer that ESP-IDF makes in a partition, if that has room for one.
+func newLayer(size int64, version uint32) (wearLayer, bool) {
+	l := wearLayer{wearState: wearState{version: version, headerSize: maxStateHeader}, Range: layout.Span(0, size)}
+	if version == 1 {
+		l.headerSize = oldStateHeader
+	}
+	l.sectors = (size-2*l.sizeIn(size/flashSector))/flashSector - 1
+	return l, size%flashSector == 0 && l.sectors >= 2
 }
 
 // wearLayers returns the partitions that the state at offset may belong to. It returns none for the
