@@ -1,8 +1,9 @@
 // Package files is one way into every file system that flashfs knows.
 //
 // A [System] is an [io/fs.FS] that also offers the single steps that a kernel asks of a file system,
-// and says what it cannot store. [OfVolume] makes one of a flashfs volume, and [ReadOnly] of any
-// io/fs.FS. Functions such as [MkdirAll] and [Rename] change any of them by path.
+// and says what it cannot store. [OfVolume] makes one of a flashfs volume, [Edit] of a volume that
+// firmware reads, and [ReadOnly] of any io/fs.FS. Functions such as [WriteFile] and [Rename] change
+// them by path.
 //
 // The types and the errors are those of package volume, and so is the meaning of each method, unless
 // it is given here. Everything is safe for concurrent use.
@@ -55,6 +56,9 @@ type Traits struct {
 	edit.Traits
 	HardLinks bool
 	Xattrs    bool
+	// WholeRewrites is true if a file that is opened with O_TRUNC keeps its old contents on the chip
+	// until it is closed, however long that takes, while there is room for both.
+	WholeRewrites bool
 }
 
 // A Node is a file of any kind. It stays valid when its last name is removed.

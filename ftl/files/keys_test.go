@@ -1,0 +1,59 @@
+package files_test
+
+import (
+	"io/fs"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/flashfs/flashfs/ftl/files"
+	"github.com/flashfs/flashfs/ftl/volume"
+	"github.com/flashfs/flashfs/layout/dump/edit"
+)
+
+func openKeys(t *testing.T) (*memoryStore, files.System, *volume.ManualClock) {
+	t.Helper()
+	store := newStore(t, edit.Traits{Keys: true}, roomy)
+	store.add("count", "7", "number")
+	s, clock := open(t, store)
+	return store, s, clock
+}
+
+func TestAKeyIsStoredOnlyWhenItIsClosed(t *testing.T) {
+	store, s, clock := openKeys(t)
+	write(t, openFile(t, s, "count", os.O_WRONLY), "1", 0)
+	clock.Advance(time.Minute)
+	must(t, s.Sync(), s.Close())
+	wantFiles(t, store.synced, "count", "7")
+}
+
+func TestAKeyShowsAsItWasStoredAndItsWriterCanGoOn(t *testing.T) {
+	store, s, _ := openKeys(t)
+	file := openFile(t, s, "count", rewrite)
+	write(t, file, "0x1", 0)
+	must(t, file.Flush())
+	wantFiles(t, contents(t, s), "count", "1")
+	write(t, file, "0\n", 3)
+	must(t, file.Close())
+	wantFiles(t, store.synced, "count", "16")
+}
+
+func TestARefusedValueLeavesAKeyAsItWas(t *testing.T) {
+	store, s, _ := openKeys(t)
+	wantError(t, files.WriteFile(s, "count", []byte("many"), 0o644), fs.ErrInvalid)
+	file := openFile(t, s, "new", rewrite)
+	must(t, file.Node().SetXattr(files.KeyTypeXattr, []byte("number"), volume.XattrAny))
+	write(t, file, "many", 0)
+	wantError(t, file.Close(), fs.ErrInvalid)
+	wantFiles(t, contents(t, s), "count", "7")
+	must(t, s.Close())
+	wantFiles(t, store.synced, "count", "7")
+}
+
+func TestAKeyKeepsItsTypeHoweverAnEditorReplacesIt(t *testing.T) {
+	store, s, _ := openKeys(t)
+	must(t, files.WriteFile(s, "temporary", []byte("0x10\n"), 0o644), files.Rename(s, "temporary", "count"), s.Sync())
+	wantFiles(t, store.synced, "count", "16")
+	must(t, files.Rename(s, "count", "count~"), files.WriteFile(s, "count", []byte("0x20\n"), 0o644), files.Remove(s, "count~"), s.Sync())
+	wantFiles(t, store.synced, "count", "32")
+}

@@ -1,0 +1,143 @@
+package files
+
+import (
+	"errors"
+	"io/fs"
+
+	"github.com/flashfs/flashfs/ftl/volume"
+)
+
+// KeyTypeXattr is the extended attribute that holds the type of a key, such as "u32". To give a new
+// key its type, set it before the file is closed.
+const KeyTypeXattr = "user.key_type"
+
+func (n *node) Xattr(name string) ([]byte, error) {
+	n.tree.mutex.Lock()
+	defer n.tree.mutex.Unlock()
+	if name != KeyTypeXattr || n.info.KeyType == "" {
+		return nil, volume.ErrNoXattr
+	}
+	return []byte(n.info.KeyType), nil
+}
+
+func (n *node) XattrNames() ([]string, error) {
+	if _, err := n.Xattr(KeyTypeXattr); errors.Is(err, volume.ErrNoXattr) {
+		return nil, nil
+	}
+	return []string{KeyTypeXattr}, nil
+}
+
+func (n *node) SetXattr(name string, value []byte, mode volume.XattrMode) error {
+	t := n.tree
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	switch err := t.checkWritable(); {
+	case err != nil:
+		return err
+	case name != KeyTypeXattr || !n.isKey():
+		return ErrUnsupported
+	case mode == volume.XattrCreate && n.info.KeyType != "":
+		return fs.ErrExist
+	case len(value) == 0:
+		return fs.ErrInvalid
+	}
+	if err := t.stageKeyType(n, string(value)); err != nil {
+		return err
+	}
+	return t.afterUpdate(n)
+}
+
+func (*node) RemoveXattr(string) error { return ErrUnsupported }
+
+func (t *tree) stageKeyType(n *node, keyType string) error {
+	return t.stage(n, func() (undo func()) {
+		n.info.KeyType = keyType
+		return nil
+	})
+}
+
+// takeKeyType serves editors that write a new file and move it over the old one.
+func (t *tree) takeKeyType(moved, victim *node) error {
+	if keyType := victim.info.KeyType; keyType != "" && keyType != moved.info.KeyType {
+		return t.stageKeyType(moved, keyType)
+	}
+	return nil
+}
+
+// leaveKeyType serves editors that move the old file away and write a new one.
+func (e *entry) leaveKeyType() {
+	if l := e.dir.listing; e.node.info.KeyType != "" {
+		if l.keyTypes == nil {
+			l.keyTypes = map[string]string{}
+		}
+		l.keyTypes[e.stored] = e.node.info.KeyType
+	}
+}
+
+// formerKeyType returns, once, the type that was left for a new entry of the directory n.
+func (n *node) formerKeyType(name string, made *node) string {
+	keyType := n.listing.keyTypes[name]
+	if delete(n.listing.keyTypes, name); !made.isKey() {
+		return ""
+	}
+	return keyType
+}
+
+// rereadKey follows the storing of a key, which may have changed its spelling and given it a type.
+func (t *tree) rereadKey(n *node) error {
+	info, err := t.store.Stat(n.id)
+	if err != nil {
+		return t.fail(err)
+	}
+	n.info.Size, n.info.KeyType = info.Size, info.KeyType
+	return nil
+}
+
+// refuseKey puts a key back as the store has it. A new one loses its name.
+func (t *tree) refuseKey(n *node, cause error) error {
+	err := t.judge(cause)
+	if t.failure != nil {
+		return err
+	}
+	t.options.Logger.Info("a value was refused", "key", n.home.shown, "reason", err)
+	if n.id == 0 {
+		n.home.detach()
+		t.forget(n)
+	} else {
+		t.unstage(n)
+		n.info, n.draft = n.draft.stored, nil
+	}
+	return err
+}
+
+// storeKey hands over what has been written so far. More may follow, since a shell closes a duplicate
+// after each command, and its offsets are those of the text as it was written.
+func (f *file) storeKey() (err error) {
+	n := f.node
+	if n.removed {
+		return f.refusal
+	}
+	if n.draft == nil || !f.writer {
+		return nil
+	}
+	if f.spelling, err = n.contents(); err != nil {
+		return err
+	}
+	if err = n.tree.apply(n); n.removed {
+		f.refusal = err
+	}
+	return err
+}
+
+// resumeKey brings back the text that storeKey has kept.
+func (f *file) resumeKey() error {
+	n, text := f.node, f.spelling
+	if f.spelling = nil; len(text) == 0 || n.draft != nil {
+		return nil
+	}
+	return n.tree.stage(n, func() (undo func()) {
+		n.draft.truncate(0)
+		n.info.Size = int64(len(text))
+		return n.draft.write(text, 0)
+	})
+}
