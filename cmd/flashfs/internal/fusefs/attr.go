@@ -16,7 +16,7 @@ func (h *handlers) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.Attr
 		return status
 	}
 	out.Attr = attrOf(h.node(in.NodeId).Attr())
-	out.SetTimeout(h.cache.attrTimeout(in.NodeId))
+	out.SetTimeout(h.attrTimeout(in.NodeId))
 	return fuse.OK
 }
 
@@ -36,7 +36,7 @@ func (h *handlers) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.Attr
 		_, err = node.SetAttr(update)
 	}
 	out.Attr = attrOf(node.Attr())
-	out.SetTimeout(h.cache.attrTimeout(in.NodeId))
+	out.SetTimeout(h.attrTimeout(in.NodeId))
 	return h.status(err)
 }
 

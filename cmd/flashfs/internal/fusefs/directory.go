@@ -20,7 +20,7 @@ func (h *handlers) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out
 	}
 	node, err := h.node(in.NodeId).Lookup(name)
 	if errors.Is(err, fs.ErrNotExist) {
-		out.SetEntryTimeout(cacheTimeout) // node 0 is an absence that the kernel may remember
+		out.SetEntryTimeout(h.nameTimeout()) // node 0 is an absence that the kernel may remember
 		return fuse.OK
 	}
 	if err == nil {

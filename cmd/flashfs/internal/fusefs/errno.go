@@ -16,6 +16,8 @@ var errnos = []struct {
 	err   error
 	errno syscall.Errno
 }{
+	{files.ErrFailed, syscall.EIO},
+
 	{volume.ErrNotDir, syscall.ENOTDIR},
 	{volume.ErrIsDir, syscall.EISDIR},
 	{volume.ErrNotEmpty, syscall.ENOTEMPTY},

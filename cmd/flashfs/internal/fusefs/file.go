@@ -52,6 +52,9 @@ func (h *handlers) handOut(file files.File, flags uint32, out *fuse.OpenOut) {
 	if flags&syscall.O_ACCMODE == syscall.O_WRONLY || !h.cache.addReader(file.Node().Inode(), out.Fh) {
 		out.OpenFlags = fuse.FOPEN_KEEP_CACHE
 	}
+	if h.traits.Keys { // What is read back need not be what was written.
+		out.OpenFlags = fuse.FOPEN_DIRECT_IO
+	}
 	if flags == syscall.O_RDONLY {
 		out.OpenFlags |= fuse.FOPEN_NOFLUSH
 	}

@@ -72,12 +72,29 @@ func (h *handlers) path(id uint64) (string, bool) {
 func (h *handlers) introduce(node files.Node, out *fuse.EntryOut) {
 	out.Attr = attrOf(node.Attr())
 	out.NodeId = out.Ino
-	out.SetEntryTimeout(cacheTimeout)
-	out.SetAttrTimeout(h.cache.attrTimeout(out.NodeId))
+	out.SetEntryTimeout(h.nameTimeout())
+	out.SetAttrTimeout(h.attrTimeout(out.NodeId))
 
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
 	h.nodes[out.NodeId] = heldNode{node, h.nodes[out.NodeId].lookups + 1}
+}
+
+// nameTimeout keeps the kernel from remembering names that can come and go without its knowledge:
+// the other spellings of one that folds, and a new key whose value is refused.
+func (h *handlers) nameTimeout() time.Duration {
+	if h.traits.Fold != nil || h.traits.Keys {
+		return 0
+	}
+	return cacheTimeout
+}
+
+// attrTimeout is 0 for keys, whose size changes when a value is respelled or refused.
+func (h *handlers) attrTimeout(id uint64) time.Duration {
+	if h.traits.Keys {
+		return 0
+	}
+	return h.cache.attrTimeout(id)
 }
 
 func (h *handlers) Forget(id, lookups uint64) {

@@ -18,9 +18,11 @@ const (
 
 // Options say how to mount. The zero value is private to its owner, writable, nosuid and nodev.
 type Options struct {
-	Source     string       // what df and mount show
-	Logger     *slog.Logger // for errors that an errno cannot explain; nil is silent
-	Locks      *Locks       // nil if there are no user.flash attributes
+	Source string       // what df and mount show
+	Logger *slog.Logger // for errors that an errno cannot explain; nil is silent
+	Locks  *Locks       // nil if there are no user.flash attributes
+	// Foreign is true if the owners of files are users of a device, and not of this machine.
+	Foreign    bool
 	ReadOnly   bool
 	AllowOther bool // let other users in, as far as modes allow
 	NonEmpty   bool // mount even over files, or over another mount
@@ -103,8 +105,8 @@ func (o Options) forFUSE() fuse.MountOptions {
 	}{
 		{"ro", o.ReadOnly}, {"suid", o.Setuid}, {"dev", o.Devices}, {"noexec", o.NoExec}, {"sync", o.Sync},
 		// Whoever can read a target can read all that is in it, so modes would only be in the way
-		// of someone who looks into a device's dump.
-		{"default_permissions", o.AllowOther || !o.ReadOnly},
+		// of someone who looks into a device's dump, or edits it.
+		{"default_permissions", o.AllowOther || !o.ReadOnly && !o.Foreign},
 	} {
 		if option.wanted {
 			options.Options = append(options.Options, option.name)

@@ -14,7 +14,7 @@ import (
 // watchImage returns a function that fails if the image which is being written has lost its last
 // name since, as when a build removes it or puts a new one in its place.
 func watchImage(name string, opened *access.Opened) (check func() error) {
-	if opened.Volume == nil || opened.Volume.ReadOnly() || !target.IsFile(name) {
+	if opened.Files.ReadOnly() || !target.IsFile(name) {
 		return func() error { return nil }
 	}
 	file, _ := os.OpenFile(name, unix.O_PATH, 0) // If it is nil, it has no names to lose.

@@ -105,14 +105,14 @@ func (r *Request) open() (*access.Opened, error) {
 
 // attach tells the user what is wrong with a file system, and puts it on the directory.
 func (r Request) attach(opened *access.Opened) (*fusefs.Server, error) {
+	opened.TellWarnings()
 	v := opened.Volume
-	if v == nil {
+	if r.Options.Foreign = v == nil; r.Options.Foreign {
 		for _, damage := range transfer.DamageAround(opened.Files, ".") {
 			r.Console.Notef("%s", damage)
 		}
 		return fusefs.Serve(opened.Files, r.Dir, r.Options)
 	}
-	opened.TellWarnings()
 	if v.ReadOnly() && !r.Options.ReadOnly {
 		r.Console.Warnf("%s can take no more writes, and is mounted read-only", r.Name)
 	}
