@@ -5,11 +5,13 @@ import (
 
 	"github.com/flashfs/flashfs/layout/dump/edit"
 	"github.com/flashfs/flashfs/layout/dump/internal/fat"
+	"github.com/flashfs/flashfs/layout/dump/internal/littlefs"
 )
 
 // Formats returns the formats whose volumes can be changed.
 func Formats() []edit.Format {
 	return []edit.Format{
+		littlefs.Format,
 		fat.Format,
 	}
 }

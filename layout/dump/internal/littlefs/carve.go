@@ -46,7 +46,7 @@ func (v *volume) carve(head uint32, free map[uint32]bool) (size int64, content t
 		// A full block by itself could be anything.
 		return end, tree.Bytes(block[:end]), end < v.super.blockSize-linkSize
 	}
-	size = v.capacity(count-1) + max(1, end-links(count-1)*linkSize)
+	size = v.super.capacity(count-1) + max(1, end-links(count-1)*linkSize)
 	_, content, err := v.readSkipList(head, size)
 	return size, content, err == nil
 }

@@ -1,58 +1,24 @@
 package littlefs
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
-	"math/bits"
 	"slices"
 
 	"github.com/flashfs/flashfs/layout/dump/internal/search"
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
-const (
-	linkSize = 4
-	// maxVisits is how many files a block is in on average, at most. A half-done rename shows a file
-	// twice, and its older states share blocks with it.
-	maxVisits = 8
-)
+// maxVisits is how many files a block is in on average, at most. A half-done rename shows a file
+// twice, and its older states share blocks with it.
+const maxVisits = 8
 
 var (
 	errTooManyBlocks = errors.New("the files have more blocks than the volume")
 	errDoubtful      = errors.New("its entry may be out of date, and nothing shows that its block is still its own")
 )
-
-// links returns how many links begin the n-th block of a file. The k-th leads 2^k blocks back.
-func links(n int64) int64 {
-	if n == 0 {
-		return 0
-	}
-	return int64(bits.TrailingZeros64(uint64(n))) + 1
-}
-
-// capacity returns how many bytes of a file its first count blocks hold.
-func (v *volume) capacity(count int64) int64 {
-	if count == 0 {
-		return 0
-	}
-	allLinks := 2*(count-1) - int64(bits.OnesCount64(uint64(count-1)))
-	return count*v.super.blockSize - allLinks*linkSize
-}
-
-func (v *volume) blocksFor(size int64) int64 {
-	count := size / v.super.blockSize
-	for v.capacity(count) < size {
-		count += max(1, (size-v.capacity(count))/v.super.blockSize)
-	}
-	return count
-}
-
-// endInLastBlock returns where in its last block a file ends.
-func (v *volume) endInLastBlock(size int64) int64 {
-	last := v.blocksFor(size) - 1
-	return links(last)*linkSize + size - v.capacity(last)
-}
 
 // endsAt reports whether the programmed bytes of a block stop just at end.
 func endsAt(block []byte, end int64) bool {
@@ -74,18 +40,13 @@ func (v *volume) link(number uint32, k int64) uint32 {
 
 // linksAgree reports whether the last of a file's blocks so far has the links that it should.
 func (v *volume) linksAgree(blocks []uint32) bool {
-	n := int64(len(blocks)) - 1
-	for k := range links(n) {
-		if v.link(blocks[n], k) != blocks[n-1<<k] {
-			return false
-		}
-	}
-	return true
+	last := len(blocks) - 1
+	return bytes.HasPrefix(v.block(blocks[last]), appendLinks(nil, blocks[:last]))
 }
 
 // readSkipList returns the blocks and the contents of the file whose last block is head.
 func (v *volume) readSkipList(head uint32, size int64) ([]uint32, tree.Content, error) {
-	blocks, err := v.followLinks(head, v.blocksFor(size))
+	blocks, err := v.followLinks(head, v.super.blocksFor(size))
 	if err != nil {
 		return nil, nil, err
 	}
@@ -93,7 +54,7 @@ func (v *volume) readSkipList(head uint32, size int64) ([]uint32, tree.Content, 
 	for i, number := range blocks {
 		n := int64(i)
 		block, start := v.block(number), links(n)*linkSize
-		end := start + min(size, v.capacity(n+1)) - v.capacity(n)
+		end := start + min(size, v.super.capacity(n+1)) - v.super.capacity(n)
 		if end > int64(len(block)) {
 			return nil, nil, tree.ErrCutShort
 		}

@@ -1,5 +1,5 @@
 // Package littlefs finds and reads littlefs volumes, of on-disk versions 1, 2.0 and 2.1 and any block
-// size.
+// size. [Format] changes and builds those of version 2.
 //
 // A directory is a list of pairs of blocks. Each block is a log of checksummed commits, and the
 // newer of a pair counts. The root's list begins at blocks 0 and 1, the head, and holds the

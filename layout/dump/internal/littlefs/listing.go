@@ -124,7 +124,7 @@ func (v *volume) addEntry(dir *tree.Node, e *entry, doubtful bool) {
 	case e.kind == tagFile && e.storage == tagInline:
 		v.files.AddFile(dir, name, v.meta(e), int64(len(e.data)), tree.Bytes(e.data))
 		v.known[e.identity()] = true
-	case e.kind == tagFile && e.storage == tagSkipList && len(e.data) >= 8:
+	case e.kind == tagFile && e.storage == tagSkipList && len(e.data) >= skipListSize:
 		v.addLarge(dir, e, doubtful)
 	default:
 		v.files.Lose(dir, name, fmt.Errorf("an entry of kind %#x, stored as %#x, is %w", e.kind, e.storage, tree.ErrNotUnderstood))
@@ -156,7 +156,7 @@ func (v *volume) claim(head uint32, size int64, doubtful bool) (tree.Content, er
 		return nil, err
 	}
 	signs := len(blocks) - 1
-	if end := v.endInLastBlock(size); endsAt(v.block(head), end) {
+	if end := v.super.endInLastBlock(size); endsAt(v.block(head), end) {
 		signs++
 	} else if end < v.super.blockSize && v.mayBeLog(v.block(head)) && v.log(head).valid {
 		v.lost[head] = true

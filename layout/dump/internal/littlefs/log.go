@@ -3,7 +3,6 @@ package littlefs
 import (
 	"math"
 	"slices"
-	"time"
 
 	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 )
@@ -14,14 +13,22 @@ const lookCost = 512
 // A pair is the numbers of two blocks that take turns to hold a log.
 type pair [2]uint32
 
+const pairSize = 8
+
 var noPair = pair{math.MaxUint32, math.MaxUint32}
 
 func parsePair(data []byte) pair {
-	if len(data) < 8 {
+	if len(data) < pairSize {
 		return noPair
 	}
 	return pair{le.Uint32(data), le.Uint32(data[4:])}
 }
+
+func (p pair) encode() []byte { return le.AppendUint32(le.AppendUint32(nil, p[0]), p[1]) }
+
+func (p pair) swapped() pair { return pair{p[1], p[0]} }
+
+func (p pair) sorted() pair { return pair{min(p[0], p[1]), max(p[0], p[1])} }
 
 // same allows one block to differ, because a worn one is replaced.
 func (p pair) same(other pair) bool {
@@ -32,44 +39,21 @@ func (p pair) same(other pair) bool {
 type log struct {
 	valid     bool // it has a commit
 	revision  uint32
-	end       int  // of the last commit that counts
-	torn      bool // an unfinished commit follows
-	rotten    bool // a bad commit has a good one behind it, so no power cut explains it
-	bornEmpty bool // its first commit has no entries
+	commits   int    // that count
+	end       int    // of the last commit that counts
+	torn      bool   // an unfinished commit follows
+	rotten    bool   // a bad commit has a good one behind it, so no power cut explains it
+	bornEmpty bool   // its first commit has no entries
+	strange   bool   // it has a tag of an unknown kind
+	lastTag   tag    // what the next one is XORed with
+	forward   []byte // the forward checksum of the last commit, if it has one
 
-	entries   []*entry   // by id, nil where one has no tags
-	tail      pair       // the next in the list of all pairs
-	continues bool       // tail belongs to the same directory
-	super     superblock // of version 1
-	move      [12]byte   // XORed over all pairs, the rename that is half done
+	entries   []*entry    // by id, nil where one has no tags
+	tail      pair        // the next in the list of all pairs
+	continues bool        // tail belongs to the same directory
+	super     superblock  // of version 1
+	share     globalState // its part of the state of the volume
 }
-
-type entry struct {
-	kind    int // of its name's tag
-	name    []byte
-	storage int // the kind of the tag that data came in
-	data    []byte
-	modTime time.Time
-	moving  bool // in version 1, a rename of it has begun
-}
-
-// skipList returns the last block and the size of a file that lies in blocks, or zeros.
-func (e *entry) skipList() (head uint32, size int64) {
-	if e == nil || e.kind != tagFile || e.storage != tagSkipList || len(e.data) < 8 {
-		return 0, 0
-	}
-	return le.Uint32(e.data), int64(le.Uint32(e.data[4:]))
-}
-
-func (e *entry) isDirectory() bool { return e != nil && e.kind == tagDirectory && e.storage == tagPair }
-
-func (e *entry) isEmpty() bool {
-	_, size := e.skipList()
-	return len(e.data) == 0 || (e.storage == tagSkipList && size == 0)
-}
-
-// isListed reports whether e shows in its directory.
-func (e *entry) isListed() bool { return e != nil && e.kind != tagSuperblock && e.storage != 0 }
 
 func parseLog(block []byte, work *effort.Meter) *log {
 	l := &log{tail: noPair}
@@ -77,9 +61,14 @@ func parseLog(block []byte, work *effort.Meter) *log {
 	if len(block) >= revisionSize {
 		l.revision = le.Uint32(block)
 	}
+	var forward []byte
 	for tags, first := newTagReader(block), true; tags.offset < l.end; {
 		t, data, _ := tags.next()
 		l.apply(t, data)
+		l.lastTag, l.forward, forward = tags.previous, forward, nil
+		if t.kind() == tagForwardChecksum {
+			forward = data
+		}
 		if first && t.endsCommit() {
 			l.bornEmpty, first = len(l.entries) == 0, false
 		}
@@ -126,6 +115,7 @@ func (l *log) checkCommits(block []byte, work *effort.Meter) {
 			l.rotten = true
 		default:
 			l.valid, l.end, l.torn = true, tags.offset, false
+			l.commits++
 		}
 		start = tags.offset
 	}
@@ -137,7 +127,7 @@ func (l *log) apply(t tag, data []byte) {
 	case kind == tagSoftTail || kind == tagHardTail:
 		l.tail, l.continues = parsePair(data), kind == tagHardTail
 	case kind == tagMove:
-		copy(l.move[:], data)
+		copy(l.share[:], data)
 	case id == noID:
 	case kind == tagCreate:
 		l.grow(id)
@@ -151,8 +141,12 @@ func (l *log) apply(t tag, data []byte) {
 	case t.isStorage():
 		e := l.entry(id)
 		e.storage, e.data = kind, data
-	case kind == tagSeconds || kind == tagNanosecond:
-		l.entry(id).modTime = parseTime(kind, data)
+	case t.isAttribute() && t.removes():
+		l.entry(id).removeAttribute(kind)
+	case t.isAttribute():
+		l.entry(id).setAttribute(kind, data)
+	default:
+		l.strange = true
 	}
 }
 
@@ -203,20 +197,3 @@ func (l *log) isTwinOf(other *log) bool {
 }
 
 func areSuccessive(a, b uint32) bool { return a-b == 1 || b-a == 1 }
-
-// parseTime gives the zero time for an attribute that a program uses for something else.
-func parseTime(kind int, data []byte) time.Time {
-	var seconds, nanoseconds uint64
-	switch {
-	case kind == tagSeconds && len(data) == 4:
-		seconds = uint64(le.Uint32(data))
-	case kind == tagSeconds && len(data) == 8:
-		seconds = le.Uint64(data)
-	case kind == tagNanosecond && len(data) == 8:
-		seconds, nanoseconds = le.Uint64(data)/1e9, le.Uint64(data)%1e9
-	}
-	if seconds == 0 || seconds >= math.MaxUint32 {
-		return time.Time{}
-	}
-	return time.Unix(int64(seconds), int64(nanoseconds)).UTC()
-}

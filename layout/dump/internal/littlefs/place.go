@@ -26,7 +26,7 @@ func cluesOf(logs []*log) (clues []clue) {
 	}
 	for _, l := range logs {
 		if l.tail != noPair {
-			add(clue{pair: pair{min(l.tail[0], l.tail[1]), max(l.tail[0], l.tail[1])}})
+			add(clue{pair: l.tail.sorted()})
 		}
 		share := len(clues) + max(2, maxClues/len(logs))
 		for _, e := range l.entries {
@@ -64,8 +64,8 @@ func (v *volume) scorePair(p pair) int {
 }
 
 func (v *volume) scoreFile(head uint32, size int64) (score int) {
-	last := v.blocksFor(size) - 1
-	if endsAt(v.block(head), v.endInLastBlock(size)) {
+	last := v.super.blocksFor(size) - 1
+	if endsAt(v.block(head), v.super.endInLastBlock(size)) {
 		score += clueWeight
 	}
 	// Every second block has a link that skips one.

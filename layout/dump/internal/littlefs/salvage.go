@@ -73,7 +73,7 @@ func (v *volume) revive(e *entry) (size int64, content tree.Content, ok bool) {
 		return int64(len(e.data)), tree.Bytes(e.data), true
 	}
 	head, size := e.skipList()
-	if size > 0 && (v.owned[head] || !v.mayEndAt(head, v.endInLastBlock(size)) || v.wasAppendedTo(head)) {
+	if size > 0 && (v.owned[head] || !v.mayEndAt(head, v.super.endInLastBlock(size)) || v.wasAppendedTo(head)) {
 		return 0, nil, false
 	}
 	content, err := v.claim(head, size, false)

@@ -1,7 +1,6 @@
 package littlefs
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -186,8 +185,7 @@ func (v *volume) mayContinue(at directoryBreak, s *stray) bool {
 	if v.super.isVersion1() || at.lastName == nil || !first.isListed() || s.bornEmpty || (s.sibling != nil && s.sibling.bornEmpty) {
 		return false
 	}
-	shared := min(len(first.name), len(at.lastName)) // of a shared prefix, the longer name comes first
-	return cmp.Or(bytes.Compare(first.name[:shared], at.lastName[:shared]), cmp.Compare(len(at.lastName), len(first.name))) > 0
+	return compareNames(first.name, at.lastName) > 0
 }
 
 func (v *volume) lostDirectory(s *stray) *tree.Node {

@@ -15,6 +15,7 @@ const (
 	tagPair            = 0x200
 	tagInline          = 0x201
 	tagSkipList        = 0x202
+	tagAttribute       = 0x300 // and the 255 kinds above it
 	tagNanosecond      = 0x301 // MicroPython's attribute for the time of a file
 	tagSeconds         = 0x374 // attribute 't', the same for ESP-IDF and Arduino
 	tagCreate          = 0x401
@@ -28,21 +29,29 @@ const (
 	noID         = 0x3FF
 	tagBytes     = 4
 	revisionSize = 4
+	checksumSize = 4
+	maxDataSize  = 0x3FE
 )
 
-func (t tag) kind() int        { return int(t >> 20 & 0x7FF) }
-func (t tag) id() int          { return int(t >> 10 & 0x3FF) }
-func (t tag) isName() bool     { return t.kind() <= tagSuperblock }
-func (t tag) isStorage() bool  { return t.kind() >= tagPair && t.kind() <= tagSkipList }
-func (t tag) endsCommit() bool { return t.kind()&^0x7F == tagChecksum }
+func newTag(kind, id, size int) tag { return tag(kind<<20 | id<<10 | size) }
+
+func (t tag) kind() int         { return int(t >> 20 & 0x7FF) }
+func (t tag) id() int           { return int(t >> 10 & 0x3FF) }
+func (t tag) isName() bool      { return t.kind() <= tagSuperblock }
+func (t tag) isStorage() bool   { return t.kind() >= tagPair && t.kind() <= tagSkipList }
+func (t tag) endsCommit() bool  { return t.kind()&^0x7F == tagChecksum }
+func (t tag) isAttribute() bool { return t.kind()&^0xFF == tagAttribute }
+func (t tag) removes() bool     { return t&0x3FF > maxDataSize }
 
 func (t tag) size() int {
-	const removed = 0x3FF
-	if t&removed == removed {
+	if t.removes() {
 		return 0
 	}
-	return int(t & removed)
+	return int(t & 0x3FF)
 }
+
+// beforeFirstTag is what the first tag of a log is XORed with.
+const beforeFirstTag tag = 0xFFFFFFFF
 
 // A tagReader steps through a log, in which each tag is stored XORed with the one before.
 type tagReader struct {
@@ -51,7 +60,7 @@ type tagReader struct {
 	previous tag
 }
 
-func newTagReader(block []byte) tagReader { return tagReader{block, revisionSize, 0xFFFFFFFF} }
+func newTagReader(block []byte) tagReader { return tagReader{block, revisionSize, beforeFirstTag} }
 
 func (r *tagReader) next() (t tag, data []byte, ok bool) {
 	start := r.offset + tagBytes

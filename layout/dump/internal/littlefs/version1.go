@@ -15,8 +15,6 @@ const (
 	version1Directory       = 0x22
 	version1Moving          = 0x80 // in the type
 	version1SuperblockEntry = "\x2e\x14\x00\x08"
-
-	checksumSize = 4
 )
 
 // version1Root is where formatting puts the root. Only a bad block moves it.

@@ -2,7 +2,6 @@ package littlefs
 
 import (
 	"cmp"
-	"crypto/subtle"
 	"errors"
 	"fmt"
 	"slices"
@@ -113,7 +112,7 @@ func (v *volume) parse(block []byte) *log {
 func (v *volume) fetch(p pair) (*log, error) {
 	newer, older := v.log(p[0]), v.log(p[1])
 	if older.isNewerThan(newer) {
-		newer, older, p = older, newer, pair{p[1], p[0]}
+		newer, older, p = older, newer, p.swapped()
 	}
 	if !newer.valid && !older.valid {
 		if v.isCut(p[0]) || v.isCut(p[1]) {
@@ -191,7 +190,7 @@ func (v *volume) readSuperblock() (found bool) {
 // followChain walks the list of all pairs, and adds up the state of a half-done rename that is spread
 // over them. With one pair missing the sum would hide an innocent file, so then none is hidden.
 func (v *volume) followChain() {
-	var sum [12]byte
+	var sum globalState
 	seen := map[*log]bool{}
 	v.arrived = map[string]bool{}
 	for p := rootPair; p != noPair; {
@@ -201,7 +200,7 @@ func (v *volume) followChain() {
 			return
 		}
 		seen[l], v.chain = true, append(v.chain, p)
-		subtle.XORBytes(sum[:], sum[:], l.move[:])
+		sum = sum.xor(l.share)
 		for _, e := range l.entries {
 			if v.super.isVersion1() && !e.moving {
 				v.arrived[string(e.data)] = true
@@ -209,9 +208,7 @@ func (v *volume) followChain() {
 		}
 		p = l.tail
 	}
-	if t := tag(le.Uint32(sum[:])); t.kind() == tagDelete {
-		v.moving, v.movingID = parsePair(sum[4:]), t.id()
-	}
+	v.moving, v.movingID = sum.move()
 }
 
 // isMoved reports whether e, the id-th entry of p, is the old name of a half-done rename.
