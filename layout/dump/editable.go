@@ -6,6 +6,7 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/edit"
 	"github.com/flashfs/flashfs/layout/dump/internal/fat"
 	"github.com/flashfs/flashfs/layout/dump/internal/littlefs"
+	"github.com/flashfs/flashfs/layout/dump/internal/spiffs"
 )
 
 // Formats returns the formats whose volumes can be changed.
@@ -13,6 +14,7 @@ func Formats() []edit.Format {
 	return []edit.Format{
 		littlefs.Format,
 		fat.Format,
+		spiffs.Format,
 	}
 }
 

@@ -23,18 +23,24 @@ func (v *volume) doubts() []region.Doubt {
 	if v.place.table == 0 && v.start == v.blockSize {
 		add(0, "nothing shows where it begins; if the block before it was its first, the files in that block are lost")
 	}
+	return append(doubts, v.endDoubts()...)
+}
+
+// endDoubts says why a volume that does not record its size may end elsewhere.
+func (v *volume) endDoubts() []region.Doubt {
 	if v.magic == magicWithLength {
-		return doubts
+		return nil
 	}
+	doubt := func(at int, text string) []region.Doubt { return []region.Doubt{{Text: text, At: int64(at)}} }
 	switch border := cmp.Or(v.sequel, v.innerBorder()); {
 	case border != 0:
-		add(border-v.start, "it does not record its size, and the blocks from %#x on may be its own or those of an earlier volume; --size settles that")
+		return doubt(border-v.start, "it does not record its size, and the blocks from %#x on may be its own or those of an earlier volume; --size settles that")
 	case v.isFresh(v.start) && len(v.files) > 0, v.repeatsStamps():
-		add(0, "it does not record its size, and its last blocks may be left from an earlier volume; --size settles that")
+		return doubt(0, "it does not record its size, and its last blocks may be left from an earlier volume; --size settles that")
 	case v.health.unexplained > 0 && len(v.losses()) == 0:
-		add(0, "it does not record its size, and has pages of files with no name, so its last blocks may be missing")
+		return doubt(0, "it does not record its size, and has pages of files with no name, so its last blocks may be missing")
 	}
-	return doubts
+	return nil
 }
 
 func firstFew(paths map[string]bool) string {

@@ -11,7 +11,10 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
-var errUnlisted = errors.New("its index is lost or out of date, so a part of it may be of another version")
+var (
+	errUnlisted  = errors.New("its index is lost or out of date, so a part of it may be of another version")
+	errMisplaced = errors.New("a page of it lies in a look-up table, or in a block that firmware would erase")
+)
 
 // A file is what one header leads to.
 type file struct {
@@ -160,6 +163,9 @@ func (v *volume) content(f file) tree.Content {
 	return func() (io.ReaderAt, error) { return tree.Join(v.pieces(f)), nil }
 }
 
+// isKeeper reports whether a file is of the kind with which some systems keep a directory alive.
+func isKeeper(name string, size int64) bool { return name == "." && size == 0 }
+
 // tree returns the files, with the damage to them and to the volume.
 func (v *volume) tree() *tree.FS {
 	files := tree.New()
@@ -167,7 +173,7 @@ func (v *volume) tree() *tree.FS {
 		dir, name := files.Parents(f.path)
 		meta := tree.Meta{Mode: 0o644, ModTime: v.modTime(f.page)}
 		switch {
-		case name == "." && f.size == 0: // some systems keep a directory alive with such a file
+		case isKeeper(name, f.size):
 		case f.err != nil:
 			files.AddDamaged(dir, name, meta, min(f.size, int64(v.end-v.start)), f.err)
 		case f.guessed:

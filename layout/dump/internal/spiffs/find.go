@@ -1,4 +1,4 @@
-// Package spiffs finds and reads SPIFFS volumes, as ESP-IDF, the Arduino cores and other systems
+// Package spiffs finds, reads and writes SPIFFS volumes, as ESP-IDF, the Arduino cores and other systems
 // build them: little-endian, with 16-bit ids and page numbers.
 //
 // A volume is blocks of pages. Each block begins with a look-up table of who owns its pages. A file
@@ -9,6 +9,9 @@
 // geometry that fits one block is checked against the whole volume, and the best is taken. Page
 // numbers show the start, and so part a volume from its neighbours and from earlier ones. Nothing
 // has a checksum either: damage shows only where it hits a table or the first bytes of a page.
+//
+// The store does not write as firmware does, for its flash rewrites whole sectors in a transaction.
+// It changes pages where they lie and uses deleted ones again, and so changes few sectors.
 package spiffs
 
 import (
@@ -24,6 +27,15 @@ import (
 
 // Find returns the volumes in dump, and the remains of earlier ones. It is a [region.Finder].
 func Find(dump []byte) []region.Region {
+	var regions []region.Region
+	volumes := findVolumes(dump)
+	for _, v := range volumes {
+		regions = append(regions, v.describe(v.isRemains(volumes)))
+	}
+	return regions
+}
+
+func findVolumes(dump []byte) []*volume {
 	f := finder{flash: dump}
 	f.byHeaders()
 	f.work = effort.Meter{}
@@ -33,11 +45,7 @@ func Find(dump []byte) []region.Region {
 	for i, v := range f.found {
 		f.found[i] = v.endBefore(f.found)
 	}
-	var regions []region.Region
-	for _, v := range f.found {
-		regions = append(regions, v.describe(v.isRemains(f.found)))
-	}
-	return regions
+	return f.found
 }
 
 type finder struct {

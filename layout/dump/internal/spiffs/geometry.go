@@ -42,6 +42,9 @@ func geometries() iter.Seq[geometry] {
 func (g geometry) pages() int       { return g.blockSize / g.pageSize }
 func (g geometry) lookupPages() int { return max(1, g.pages()*wordSize/g.pageSize) }
 
+// usablePages is how many pages of a block can belong to files.
+func (g geometry) usablePages() int { return g.pages() - g.lookupPages() }
+
 // lookupOffset returns where in a block the owner of its page-th page is noted.
 func (g geometry) lookupOffset(page int) int { return (page - g.lookupPages()) * wordSize }
 
@@ -69,11 +72,30 @@ func (g geometry) slot(table, span int) (index uint16, offset int) {
 	return uint16(1 + (span-inHeader)/perPage), tableOffset + (span-inHeader)%perPage*wordSize
 }
 
+// indexCount returns how many index pages list that many data pages.
+func (g geometry) indexCount(table, spans int) int {
+	last, _ := g.slot(table, max(spans, 1)-1)
+	return int(last) + 1
+}
+
+// firstListed returns the first span that an index page lists.
+func (g geometry) firstListed(table, index int) int {
+	if index == 0 {
+		return 0
+	}
+	return (g.pageSize-table)/wordSize + (index-1)*((g.pageSize-tableOffset)/wordSize)
+}
+
 func (g geometry) hasRoomForMagic() bool { return g.lookupOffset(g.pages()) <= g.magicOffset() }
 
 // blocksLeft decodes a magic: the number of blocks from its own to the volume's end, or 0 where the
 // volume was built to leave that out.
 func (g geometry) blocksLeft(magic uint16) int { return int(magic ^ magicSeed ^ uint16(g.pageSize)) }
+
+// magicWord is the reverse of blocksLeft.
+func (g geometry) magicWord(blocksLeft int) uint16 {
+	return uint16(blocksLeft ^ magicSeed ^ g.pageSize)
+}
 
 // flash is a dump. What lies outside it reads as blank.
 type flash []byte

@@ -47,14 +47,20 @@ func (c *catalog) divideHeaders(table int) headerShape {
 
 func (h headerShape) aligned() bool { return h.table%wordSize == 0 }
 
-// modTime reads the time that ESP-IDF keeps at the start of the meta.
-func (v *volume) modTime(header int) time.Time {
-	meta := v.slice(header+nameOffset+v.shape.nameSize, v.shape.metaSize)
-	if len(meta) != 4 && len(meta) != 8 {
-		return time.Time{}
+func (h headerShape) alignment() string {
+	if h.aligned() {
+		return "aligned"
 	}
-	if seconds := le.Uint32(meta); seconds != 0 && seconds != 1<<32-1 {
-		return time.Unix(int64(seconds), 0).UTC()
+	return "unaligned"
+}
+
+func (h headerShape) meta(f flash, header int) []byte {
+	return f.slice(header+nameOffset+h.nameSize, h.metaSize)
+}
+
+func (v *volume) modTime(header int) time.Time {
+	if meta := v.shape.meta(v.flash, header); len(meta) == 4 || len(meta) == 8 {
+		return timeIn(meta)
 	}
 	return time.Time{}
 }

@@ -29,10 +29,13 @@ const (
 	liveData    = 0xFC // used, final
 	liveIndex   = 0xF8 // used, final, index
 	unusedFlags = 0x38 // never cleared
+	notUsed     = 0x01
 	notDeleted  = 0x80
 	notDoomed   = 0x40 // cleared in a file's header as its removal begins
 
 	typeFile = 1
+	// noSize is the size of an empty file. The first write programs the true one over it.
+	noSize = math.MaxUint32
 )
 
 // A pageKey says what a page holds: the span-th piece of a file's data, or of its index.
@@ -44,6 +47,19 @@ type pageKey struct {
 func (k pageKey) isHeader() bool { return k.id&indexBit != 0 && k.span == 0 }
 
 func (f flash) key(page int) pageKey { return pageKey{objectID(f.word(page)), f.word(page + wordSize)} }
+
+// label writes the first bytes of a live page.
+func (k pageKey) label(page []byte) {
+	le.PutUint16(page, uint16(k.id))
+	le.PutUint16(page[wordSize:], k.span)
+	page[flagsOffset] = liveData
+	if k.id&indexBit != 0 {
+		page[flagsOffset] = liveIndex
+	}
+}
+
+// deletedFlags returns the flags that a page has once it is deleted.
+func deletedFlags(flags byte) byte { return (flags | unusedFlags) &^ (notDeleted | notUsed) }
 
 // isLive reports whether a page, by its own account, is complete and not deleted.
 func (f flash) isLive(page int) bool {
@@ -84,7 +100,7 @@ func (f flash) looksLikeHeader(page int) bool {
 // fileSize reads the size in a header, which stays blank until the first write.
 func (f flash) fileSize(header int) int64 {
 	size := int64(f.word(header+sizeOffset)) | int64(f.word(header+sizeOffset+wordSize))<<16
-	if size == math.MaxUint32 {
+	if size == noSize {
 		return 0
 	}
 	return size

@@ -23,7 +23,9 @@ const (
 	magicWithLength
 )
 
-func (k magicKind) String() string { return [...]string{"none", "without length", "with length"}[k] }
+var magicNames = []string{"none", "without length", "with length"}
+
+func (k magicKind) String() string { return magicNames[k] }
 
 // A survey is how far a volume would reach under one geometry, and how well the data bears that out.
 type survey struct {
@@ -143,9 +145,9 @@ func (v *survey) isFramed(block int) bool {
 	return v.hasPadding(block)
 }
 
-// survey follows a lead in both directions. It returns nil unless there is a volume.
-func (f *finder) survey(l lead) *survey {
-	v := &survey{flash: f.flash, geometry: l.geometry, start: l.block, end: l.block + l.blockSize}
+// begin returns what the lead's own block says of its volume, or nil if its magic cannot be one.
+func (l lead) begin(f flash) *survey {
+	v := &survey{flash: f, geometry: l.geometry, start: l.block, end: l.block + l.blockSize}
 	if magic := f.word(l.block + l.magicOffset()); l.hasRoomForMagic() && magic != blankWord {
 		v.magic = plainMagic
 		if left := l.blocksLeft(magic); left > maxPages/l.pages() {
@@ -153,6 +155,15 @@ func (f *finder) survey(l lead) *survey {
 		} else if left > 0 {
 			v.magic, v.end = magicWithLength, l.block+left*l.blockSize
 		}
+	}
+	return v
+}
+
+// survey follows a lead in both directions. It returns nil unless there is a volume.
+func (f *finder) survey(l lead) *survey {
+	v := l.begin(f.flash)
+	if v == nil {
+		return nil
 	}
 	f.work.Spend(l.pages() * 16)
 	// A block that is partly ruined must not leave the field to a smaller geometry that fits the rest.

@@ -35,19 +35,18 @@ func (v *volume) describe(remains bool) region.Region {
 		region.Count("blocks", (v.end-v.start)/v.blockSize),
 	}
 	if v.shape.table != 0 {
-		alignment := "unaligned"
-		if v.shape.aligned() {
-			alignment = "aligned"
-		}
 		params = append(params,
 			region.Count("name length", v.shape.nameSize),
 			region.Count("meta length", v.shape.metaSize),
-			region.Text("index tables", "%s", alignment))
+			region.Text("index tables", "%s", v.shape.alignment()))
+	}
+	params = append(params, region.Text("magic", "%v", v.magic))
+	if with, without := v.countSlashes(); without > with {
+		params = append(params, region.Text("leading slash", "no"))
 	}
 	r := region.Region{
-		Range: v.bounds(), Kind: "SPIFFS", FS: v.tree(), Remains: remains,
-		Params: append(params, region.Text("magic", "%v", v.magic)),
-		Use:    v.use, Salvage: func() fs.FS { return v.salvage() },
+		Range: v.bounds(), Kind: kind, FS: v.tree(), Remains: remains, Params: params,
+		Use: v.use, Salvage: func() fs.FS { return v.salvage() },
 	}
 	if !remains {
 		r.Doubts, r.Wear = v.doubts(), v.wear()

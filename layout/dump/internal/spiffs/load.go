@@ -1,0 +1,170 @@
+package spiffs
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/flashfs/flashfs/layout/dump/edit"
+)
+
+// A mess is what the first change must tidy, so that firmware finds nothing to repair and nothing to
+// trip over: it programs free pages unseen, and its cleaning adopts any page that bears a file's id.
+type mess struct {
+	erasing []int     // blocks whose erase was cut
+	objects []*object // one may share pages with those before it
+}
+
+// load takes over the files that the reader has found. All other pages that are not free count as deleted.
+func (s *store) load(v *volume) error {
+	s.mess = &mess{}
+	s.loadBlocks(v)
+	objects := make([]*object, len(v.files))
+	var twins []int
+	for i, f := range v.files {
+		objects[i] = s.objectOf(v, f)
+		if o := objects[i]; s.objects[o.id] == nil && (o.id | indexBit).isOwner() && o.id != deletedID {
+			s.claim(o)
+		} else {
+			twins = append(twins, i)
+		}
+	}
+	// A power loss in a rename leaves two names with one id. Each gets pages of its own, if there is room.
+	for _, i := range twins {
+		o, first := objects[i], s.objects[objects[i].id]
+		crowded := s.used+s.pagesFor(o.size) > s.capacity()-keptFree*s.usablePages()
+		if crowded && first != nil && first.size == o.size && slices.Equal(first.data, o.data) {
+			objects[i] = nil
+			continue
+		}
+		o.id = s.newObject(o.path).id
+		s.claim(o)
+	}
+	if s.used > s.capacity() || len(s.objects) > maxObjects {
+		return fmt.Errorf("%w: its files share pages, and there is no room to part them", edit.ErrUnsound)
+	}
+	for _, o := range objects {
+		if o != nil {
+			s.names.place(o)
+		}
+	}
+	s.synced = s.used
+	s.pages.resume()
+	return nil
+}
+
+func (s *store) loadBlocks(v *volume) {
+	s.pages.latest = uint16(v.erases())
+	for offset := range v.eachBlock {
+		block := offset / s.blockSize
+		s.pages.states[block].stamp = v.word(offset + s.stampOffset())
+		if v.isRuined(offset) {
+			s.mess.erasing = append(s.mess.erasing, block)
+			continue
+		}
+		for page, owner := range v.eachPage(offset) {
+			if owner != freeID {
+				s.pages.setOwner(page/s.pageSize, deletedID)
+			}
+		}
+	}
+}
+
+// objectOf leaves noPage for an index page that is missing.
+func (s *store) objectOf(v *volume, f file) *object {
+	o := &object{
+		id: f.id &^ indexBit, path: string(v.name(f.page, s.shape.nameSize)), size: f.size,
+		modified: s.times.read(s.shape.meta(v.flash, f.page)),
+		data:     make([]int, len(f.data)), indexes: make([]int, s.indexCount(s.shape.table, len(f.data))),
+	}
+	for span, page := range f.data {
+		o.data[span] = page / s.pageSize
+	}
+	for _, page := range f.indexes {
+		if index := v.key(page).span; o.indexes[index] == noPage {
+			o.indexes[index] = page / s.pageSize
+		}
+	}
+	return o
+}
+
+// claim gives a file those of its pages that no other has.
+func (s *store) claim(o *object) {
+	for _, page := range o.data {
+		if !s.pages.owners[page].isOwner() {
+			s.pages.setOwner(page, o.id)
+		}
+	}
+	for index, page := range o.indexes {
+		if page != noPage && !s.pages.owners[page].isOwner() {
+			s.pages.setOwner(page, o.id|indexBit)
+		} else {
+			o.indexes[index] = noPage
+		}
+	}
+	s.addObject(o)
+	s.used += s.pagesFor(o.size)
+	s.mess.objects = append(s.mess.objects, o)
+}
+
+// tidy writes nothing to a volume that is in order.
+func (s *store) tidy() error {
+	m := s.mess
+	if m == nil {
+		return nil
+	}
+	s.mess = nil
+	for _, block := range m.erasing {
+		if err := s.pages.erase(block); err != nil {
+			return err
+		}
+	}
+	for block := range s.blocks {
+		if err := s.tidyBlock(block); err != nil {
+			return err
+		}
+	}
+	for _, o := range slices.Backward(m.objects) {
+		if err := s.tidyObject(o); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *store) tidyBlock(block int) error {
+	for i, owner := range s.pages.lookup(block) {
+		if owner != deletedID {
+			continue
+		}
+		if err := s.pages.markDeleted(s.pages.firstPage(block) + i); err != nil {
+			return err
+		}
+	}
+	if err := s.pages.blankFreePages(block); err != nil {
+		return err
+	}
+	return s.pages.writeLookup(block)
+}
+
+func (s *store) tidyObject(o *object) error {
+	for span, number := range o.data {
+		page, err := s.pages.read(number)
+		if err != nil {
+			return err
+		}
+		if s.pages.owners[number] != o.id {
+			o.data[span] = noPage
+		}
+		end := min(o.size-int64(span)*int64(s.dataSize()), int64(s.dataSize()))
+		copy(page[dataOffset+end:], s.pages.blank)
+		if err := s.writeData(o, span, page); err != nil {
+			return err
+		}
+	}
+	for index := range o.indexes {
+		if err := s.writeIndex(o, index, nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
