@@ -9,6 +9,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/access"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
+	"github.com/flashfs/flashfs/ftl/files"
 )
 
 // requestFor names the file system that the flags choose on a target.
@@ -26,6 +27,14 @@ func onFiles(cmd *cobra.Command, name string, flags target.Flags, work func(fs.F
 		return exitError{code: exitFailure}
 	}
 	return err
+}
+
+// change runs work on the file system that the flags choose on a target, all of it or none.
+func change(cmd *cobra.Command, name string, flags target.Flags, work func(files.System, *transfer.Omissions) error) error {
+	request, omissions := requestFor(cmd, name, flags), new(transfer.Omissions)
+	return tellOmissions(request.Console, omissions, request.Change(func(system files.System) error {
+		return files.Batch(system, func() error { return work(system, omissions) })
+	}))
 }
 
 // volumePath turns a PATH argument into a path of io/fs. The leading slash is optional, and ".."

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"io/fs"
+	"path"
 
 	"github.com/spf13/cobra"
 
@@ -21,27 +22,33 @@ func newMkdirCommand() *cobra.Command {
   flashfs mkdir -p chip.img /var/log/sensors`,
 		Args: argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return requestFor(cmd, args[0], flags).Change(func(system files.System) error {
-				mkdir := files.Mkdir
-				if parents {
-					mkdir = files.MkdirAll
-				}
+			return change(cmd, args[0], flags, func(system files.System, omissions *transfer.Omissions) error {
 				for _, argument := range args[1:] {
-					name := volumePath(argument)
-					err := mkdir(system, name, 0o755)
-					if errors.Is(err, fs.ErrNotExist) && !parents {
-						err = errors.New("the directory above it does not exist; -p makes that too")
-					}
-					if err != nil {
-						return transfer.Named(name, err)
+					if err := mkdir(system, volumePath(argument), parents, omissions); err != nil {
+						return err
 					}
 				}
 				return nil
 			})
 		},
 	}
-	flags.RegisterVolume(cmd.Flags())
-	flags.RegisterUnlock(cmd.Flags())
+	flags.RegisterChange(cmd.Flags())
 	cmd.Flags().BoolVarP(&parents, "parents", "p", false, "make the directories above too, and accept one that exists")
 	return cmd
+}
+
+func mkdir(system files.System, name string, parents bool, omissions *transfer.Omissions) error {
+	if !parents {
+		if _, err := files.Find(system, name); err == nil {
+			return transfer.Named(name, fs.ErrExist)
+		}
+		if _, err := fs.Stat(system, path.Dir(name)); errors.Is(err, fs.ErrNotExist) {
+			return transfer.Named(name, errors.New("the directory above it does not exist; -p makes that too"))
+		}
+	}
+	dir, err := transfer.MakeDirectories(system, name, omissions)
+	if err == nil {
+		omissions.NoteDirectory(system.Traits(), dir, transfer.Absolute(name))
+	}
+	return err
 }

@@ -26,15 +26,19 @@ replaced, in one step.`,
 		Example: `  flashfs mv chip.img /config.new /etc/config.json`,
 		Args:    argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return requestFor(cmd, args[0], flags).Change(func(system files.System) error {
+			return change(cmd, args[0], flags, func(system files.System, omissions *transfer.Omissions) error {
 				from, to := volumePath(args[1]), volumePath(args[2])
 				if _, err := fs.Lstat(system, from); err != nil {
 					return transfer.Named(from, err)
 				}
 				// A slash at the end says that a directory is meant, even if there is none.
-				if info, err := fs.Stat(system, to); err == nil && info.IsDir() || strings.HasSuffix(args[2], "/") {
+				if info, err := fs.Stat(system, to); err == nil && info.IsDir() && !respells(system, from, to) || strings.HasSuffix(args[2], "/") {
 					to = path.Join(to, path.Base(from))
 				}
+				if err := transfer.ImplyDirectory(system, path.Dir(to)); err != nil {
+					return err
+				}
+				omissions.NoteName(system.Traits(), path.Base(to), transfer.Absolute(to))
 				if err := files.Rename(system, from, to); err != nil {
 					return fmt.Errorf("cannot move %s to %w", transfer.Absolute(from), transfer.Named(to, err))
 				}
@@ -42,7 +46,12 @@ replaced, in one step.`,
 			})
 		},
 	}
-	flags.RegisterVolume(cmd.Flags())
-	flags.RegisterUnlock(cmd.Flags())
+	flags.RegisterChange(cmd.Flags())
 	return cmd
+}
+
+// respells reports whether two paths differ only in what the volume takes for the same.
+func respells(system files.System, from, to string) bool {
+	fold := system.Traits().Fold
+	return fold != nil && from != to && fold(from) == fold(to)
 }

@@ -16,6 +16,7 @@ import (
 func newPutCommand() *cobra.Command {
 	var flags target.Flags
 	var owner ownerFlag
+	var keyType string
 	cmd := &cobra.Command{
 		Use:        "put TARGET LOCAL... PATH",
 		SuggestFor: []string{"cp", "copy", "add"},
@@ -31,23 +32,30 @@ attributes, and for root its owners. LOCAL may be - for standard input.
 
 The copy is tried in memory first: if it cannot be made, nothing is changed. A
 file is replaced in one step if the old and the new one both fit. If not, the old
-one is removed first, and a power cut can then leave neither.`,
+one is removed first, and a power cut can then leave neither.
+
+On a device's volume (littlefs, FAT, SPIFFS, JFFS2, NVS or a U-Boot environment)
+a file that is replaced keeps its attributes, and a key its type. put names each
+kind of thing that the format cannot store, and goes on.`,
 		Example: `  flashfs put chip.img config.json /etc/
   flashfs put chip.img ./site /www
-  date | flashfs put chip.img - /built`,
+  date | flashfs put chip.img - /built
+  echo 5 | flashfs put esp32.bin --partition nvs - /app/retries --key-type u8`,
 		Args: argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			options, err := storeOptions(args[0], owner)
 			if err != nil {
 				return err
 			}
+			options.KeyType = keyType
 			last := len(args) - 1
 			return put(requestFor(cmd, args[0], flags), args[1:last], args[last], options)
 		},
 	}
-	flags.RegisterVolume(cmd.Flags())
-	flags.RegisterUnlock(cmd.Flags())
+	flags.RegisterChange(cmd.Flags())
 	owner.register(cmd)
+	cmd.Flags().StringVar(&keyType, "key-type", "", "the `TYPE` of a new NVS key: u8 to u64, i8 to i64, string or blob")
+	completeWith(cmd, "key-type", "u8", "u16", "u32", "u64", "i8", "i16", "i32", "i64", "string", "blob")
 	return cmd
 }
 
@@ -73,5 +81,5 @@ func put(request access.Request, locals []string, destination string, options tr
 		options.InPlace = true
 		return store(system, options)
 	}
-	return explainSize(request.Change(besideOldFiles, inPlace), sources...)
+	return tellOmissions(request.Console, options.Omissions, explainSize(request.Change(besideOldFiles, inPlace), sources...))
 }

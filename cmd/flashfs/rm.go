@@ -27,7 +27,7 @@ If any PATH cannot be removed, none is.`,
   flashfs rm -r chip.img /www`,
 		Args: argsFromUse,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return requestFor(cmd, args[0], flags).Change(func(system files.System) error {
+			return change(cmd, args[0], flags, func(system files.System, _ *transfer.Omissions) error {
 				for _, argument := range args[1:] {
 					name := volumePath(argument)
 					if err := remove(system, name, recursive); err != nil && (!force || !errors.Is(err, fs.ErrNotExist)) {
@@ -38,8 +38,7 @@ If any PATH cannot be removed, none is.`,
 			})
 		},
 	}
-	flags.RegisterVolume(cmd.Flags())
-	flags.RegisterUnlock(cmd.Flags())
+	flags.RegisterChange(cmd.Flags())
 	cmd.Flags().BoolVarP(&recursive, "recursive", "r", false, "remove directories with all that they hold")
 	cmd.Flags().BoolVarP(&recursive, "R", "R", false, "")
 	_ = cmd.Flags().MarkHidden("R") // It exists.

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/access"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 	"github.com/flashfs/flashfs/ftl/volume"
@@ -21,6 +22,7 @@ import (
 // storeOptions say how files of the host go into the named target. Only root gives files away
 // unasked, as with cp -a: others could not change them on a mount.
 func storeOptions(name string, owner ownerFlag) (options transfer.StoreOptions, err error) {
+	options.OwnerIsChosen, options.Omissions = owner.Owner != nil, new(transfer.Omissions)
 	if options.Owner = owner.Owner; options.Owner == nil && os.Getuid() != 0 {
 		options.Owner = new(access.CurrentOwner())
 	}
@@ -34,6 +36,14 @@ func storeOptions(name string, owner ownerFlag) (options transfer.StoreOptions, 
 	return options, err
 }
 
+// tellOmissions names what a volume could not store, once the work has succeeded.
+func tellOmissions(user console.Console, omissions *transfer.Omissions, err error) error {
+	if err == nil {
+		user.Warn(omissions.Lines())
+	}
+	return err
+}
+
 // explainSize adds how much was to be stored to the error that there is no room for it.
 func explainSize(err error, sources ...transfer.Source) error {
 	if !errors.Is(err, volume.ErrNoSpace) {
@@ -43,7 +53,7 @@ func explainSize(err error, sources ...transfer.Source) error {
 	for _, source := range sources {
 		size += source.Size()
 	}
-	return fmt.Errorf("%w; all that was to be copied has %s before compression", err, layout.FormatSize(size))
+	return fmt.Errorf("%w; all that was to be copied has %s", err, layout.FormatSize(size))
 }
 
 // ownerFlag takes UID:GID.

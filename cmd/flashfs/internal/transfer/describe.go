@@ -74,7 +74,7 @@ func (e *extraction) setTimes(it item) error {
 
 func (e *extraction) setXattrs(it item) error {
 	node := e.node(it)
-	if node == nil {
+	if node == nil || !e.fsys.(files.System).Traits().Xattrs {
 		return nil
 	}
 	names, err := node.XattrNames()

@@ -78,6 +78,9 @@ func onKernelFileSystem(file *os.File) bool {
 // IsDir reports whether the source is a directory.
 func (s Source) IsDir() bool { return s.info.IsDir() }
 
+// isContents reports whether the source becomes a regular file.
+func (s Source) isContents() bool { return s.piped != nil || s.info.Mode().IsRegular() }
+
 // Size returns the bytes in all of the source's files, of those that can be found.
 func (s Source) Size() (size int64) {
 	switch {
@@ -106,6 +109,10 @@ func (s Source) name() (string, error) {
 }
 
 func (s Source) stat() *syscall.Stat_t { return s.info.Sys().(*syscall.Stat_t) }
+
+type hostInode struct{ device, inode uint64 }
+
+func (s Source) identity() hostInode { return hostInode{s.stat().Dev, s.stat().Ino} }
 
 func (s Source) blame(err error) error {
 	if err == nil {
