@@ -23,6 +23,7 @@ var Format = edit.Format{
 		{Name: "magic", Help: "with-length (default), without-length or none"},
 		{Name: "leading_slash", Help: "whether stored names begin with a slash: yes (default) or no"},
 		{Name: "times", Help: "the time at the start of the meta: 32-bit (default, if it fits), 64-bit or none"},
+		{Name: "reserve", Help: "blocks to leave free for the firmware; it is not stored (default: 3, and 4 pages for each block)"},
 	},
 	Presets: map[string]edit.Settings{"esp-idf": espIDF, "arduino-esp32": espIDF, "esp8266": esp8266Core},
 	Marked:  marked,
@@ -92,7 +93,10 @@ func create(device edit.Flash, o edit.Options) (edit.Store, error) {
 	if c.times, err = parseTimes(o.Settings, defaults, c.shape); err != nil {
 		return nil, err
 	}
-	s := newStore(device, c, o)
+	s, err := newStore(device, c, o)
+	if err != nil {
+		return nil, err
+	}
 	if err := device.Erase(layout.Span(0, device.Size())); err != nil {
 		return nil, err
 	}

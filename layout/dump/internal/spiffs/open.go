@@ -23,7 +23,10 @@ func open(device edit.Flash, o edit.Options) (edit.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := newStore(device, c, o)
+	s, err := newStore(device, c, o)
+	if err != nil {
+		return nil, err
+	}
 	if err := s.load(v); err != nil {
 		return nil, err
 	}

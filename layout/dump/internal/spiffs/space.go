@@ -42,9 +42,6 @@ func newSpace(f frame) *space {
 	}
 }
 
-// reservedBlocks is how many blocks firmware needs free to go on writing.
-func (f frame) reservedBlocks() int { return keptFree + min(2, f.blocks/8) }
-
 func (s *space) firstPage(block int) int { return block*s.pages() + s.lookupPages() }
 
 // lookup returns the owners of a block's pages.

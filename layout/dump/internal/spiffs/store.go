@@ -1,23 +1,18 @@
 package spiffs
 
 import (
-	"fmt"
 	"io/fs"
-	"sort"
 	"time"
 
 	"github.com/flashfs/flashfs/layout/dump/edit"
 )
 
-// maxObjects is how many ids there are.
-const maxObjects = int(indexBit) - 2
-
 // A store is a volume that is open for changes.
 type store struct {
 	config
-	options edit.Options
-	pages   *pager
-	names   *names
+	most  limits
+	pages *pager
+	names *names
 
 	objects  map[objectID]*object
 	lowestID objectID       // none below it is unused
@@ -27,11 +22,15 @@ type store struct {
 	mess     *mess          // nil once it is tidied
 }
 
-func newStore(device edit.Flash, c config, o edit.Options) *store {
-	return &store{
-		config: c, options: o, pages: newPager(device, c.frame), names: newNames(c.slash),
-		objects: map[objectID]*object{}, lowestID: 1, paths: map[string]int{},
+func newStore(device edit.Flash, c config, o edit.Options) (*store, error) {
+	most, err := c.limits(o)
+	if err != nil {
+		return nil, err
 	}
+	return &store{
+		config: c, most: most, pages: newPager(device, c.frame), names: newNames(c.slash),
+		objects: map[objectID]*object{}, lowestID: 1, paths: map[string]int{},
+	}, nil
 }
 
 func (s *store) Traits() edit.Traits {
@@ -44,32 +43,6 @@ func (s *store) Traits() edit.Traits {
 
 func (s *store) Settings() edit.Settings { return s.settings() }
 
-// limits returns how many pages files may take, and how many files there may be.
-func (s *store) limits() (pages, files int) {
-	if s.options.NoReserve {
-		return s.capacity(), maxObjects
-	}
-	// Firmware looks for a new id only among as many as half its pages, or as a page has bits.
-	const spareIDs = 16
-	ids := max(s.capacity()/2/s.pageSize, 8) * s.pageSize
-	return s.capacity() - s.reservedBlocks()*s.usablePages(), min(ids, maxObjects) - spareIDs
-}
-
-func (s *store) Usage() (edit.Usage, error) {
-	pages, files := s.limits()
-	usage := edit.Usage{Capacity: s.largestFile(pages), Files: int64(len(s.names.nodes) - 1)}
-	if len(s.objects) < files {
-		usage.Free = s.largestFile(pages - s.used)
-	}
-	return usage, nil
-}
-
-// largestFile returns the size of the largest file that has no more than that many pages.
-func (s *store) largestFile(pages int) int64 {
-	size := func(spans int) int64 { return int64(spans) * int64(s.dataSize()) }
-	return size(sort.Search(max(pages, 0), func(spans int) bool { return s.pagesFor(size(spans+1)) > pages }))
-}
-
 func (s *store) Stat(id edit.ID) (edit.Info, error) {
 	if o := s.names.nodes[id].file; o != nil {
 		return edit.Info{Meta: edit.Meta{Mode: 0o644, Modified: o.modified}, Size: o.size}, nil
@@ -81,35 +54,6 @@ func (s *store) List(dir edit.ID) ([]edit.Entry, error) { return s.names.nodes[d
 
 func (s *store) ReadAt(file edit.ID, p []byte, offset int64) error {
 	return s.readObject(s.names.nodes[file].file, p, offset)
-}
-
-// Fits refuses only growth, so that a volume that is over its limits can still be changed.
-func (s *store) Fits(changes ...edit.Change) error {
-	var morePages, moreFiles int
-	for _, c := range changes {
-		if c.Size >= noSize {
-			return edit.ErrTooLarge
-		}
-		if c.File != 0 {
-			if o := s.names.nodes[c.File].file; o != nil {
-				morePages += max(0, s.pagesFor(c.Size)-s.pagesFor(o.size))
-			}
-			continue
-		}
-		if !c.Mode.IsDir() && !c.Mode.IsRegular() {
-			return fmt.Errorf("SPIFFS holds only plain files: %w", fs.ErrPermission)
-		}
-		if _, _, err := s.newPath(c); err != nil {
-			return err
-		}
-		if c.Mode.IsRegular() {
-			morePages, moreFiles = morePages+s.pagesFor(c.Size), moreFiles+1
-		}
-	}
-	if pages, files := s.limits(); morePages > 0 && s.used+morePages > pages || moreFiles > 0 && len(s.objects)+moreFiles > files {
-		return edit.ErrNoSpace
-	}
-	return nil
 }
 
 func (s *store) Apply(c edit.Change) (edit.ID, error) {

@@ -1,5 +1,8 @@
 package spiffs
 
+// comfortablyFree is how many free blocks let firmware write without cleaning first.
+const comfortablyFree = 4
+
 // Sync leaves the volume as firmware needs it, and then ends the transaction.
 func (s *store) Sync() error {
 	if len(s.pages.changed) == 0 {
@@ -35,11 +38,11 @@ func (s *store) eraseEmptied() error {
 }
 
 // restoreFreeBlocks gathers scattered room into whole blocks. Firmware cannot write with fewer than
-// keptFree. It gathers the rest of the reserve by itself, unless we have left it little to gather.
+// keptFree. It gathers more by itself, but is slow to do so where we have taken nearly all the room.
 func (s *store) restoreFreeBlocks() error {
 	room, wanted := s.capacity()-s.used, keptFree
-	if s.used > s.synced && room < s.capacity()/4+s.reservedBlocks()*s.usablePages() {
-		wanted = s.reservedBlocks()
+	if s.used > s.synced && room < 2*s.reservedBlocks()*s.usablePages() {
+		wanted = min(comfortablyFree, s.reservedBlocks())
 	}
 	for s.pages.freeBlocks < min(wanted, room/s.usablePages()) {
 		if err := s.evacuate(s.pages.emptiest()); err != nil {
