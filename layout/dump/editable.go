@@ -6,7 +6,9 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/edit"
 	"github.com/flashfs/flashfs/layout/dump/internal/fat"
 	"github.com/flashfs/flashfs/layout/dump/internal/littlefs"
+	"github.com/flashfs/flashfs/layout/dump/internal/nvs"
 	"github.com/flashfs/flashfs/layout/dump/internal/spiffs"
+	"github.com/flashfs/flashfs/layout/dump/internal/uboot"
 )
 
 // Formats returns the formats whose volumes can be changed.
@@ -15,6 +17,8 @@ func Formats() []edit.Format {
 		littlefs.Format,
 		fat.Format,
 		spiffs.Format,
+		nvs.Format,
+		uboot.Format,
 	}
 }
 

@@ -76,7 +76,7 @@ func finders(formats ...region.Finder) []Finder {
 
 func newRegion(found region.Region) Region {
 	r := Region{
-		Range: found.Range, Kind: Kind(found.Kind), Label: found.Label, FS: found.FS, Err: found.Err,
+		Range: found.Range, Kind: Kind(found.Kind), Label: found.Label, FS: found.FS, Err: found.Err, Copies: found.Copies,
 		Remains: found.Remains, KeyStore: found.KeyStore, Yields: found.Yields, Salvage: found.Salvage, use: found.Use, doubts: found.Doubts,
 	}
 	if found.Verify != nil {

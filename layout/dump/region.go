@@ -66,6 +66,9 @@ type Region struct {
 	Remains bool
 	// KeyStore is true if FS has a file for each key or variable.
 	KeyStore bool
+	// Copies are the ranges of both copies of a redundant store, this one included, in order of offset.
+	// It is nil unless both are sound.
+	Copies []layout.Range
 	// Yields is true of a file system that is meant only if it is asked for, or no other is there.
 	Yields bool
 	// Volume names the volume of a layer such as UBI that holds this region. Its range is the layer's.

@@ -49,6 +49,7 @@ func (b bank) find(finders []Finder, within layout.Range) []Region {
 	found := slices.Concat(results...)
 	for i := range found {
 		found[i].Range = layout.Span(found[i].Start+within.Start, found[i].Size())
+		found[i].Copies = moved(found[i].Copies, within.Start)
 		for j, partition := range found[i].table {
 			found[i].table[j].Range = layout.Span(partition.Start+within.Start, partition.Size())
 		}

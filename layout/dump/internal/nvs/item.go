@@ -64,6 +64,7 @@ type item struct {
 	name
 	kind     itemType
 	entries  []byte
+	offset   int  // in the store
 	cutShort bool // the dump ends before it does
 }
 
@@ -73,14 +74,37 @@ func decodeItem(entries []byte) (item, bool) {
 	span := int(entries[spanAt])
 	switch {
 	case span == 0 || span*entrySize > len(entries),
-		it.kind.hasData() && span != 1+(it.dataSize()+entrySize-1)/entrySize,
+		it.kind.hasData() && span != spanOf(it.dataSize()),
 		it.kind == typeBlobIndex && entries[chunkAt] != noChunk,
-		checksum(entries[:itemCRCAt], entries[keyAt:entrySize]) != binary.LittleEndian.Uint32(entries[itemCRCAt:]):
+		itemChecksum(entries) != binary.LittleEndian.Uint32(entries[itemCRCAt:]):
 		return item{}, false
 	}
 	it.name = name{entries[namespaceAt], entries[chunkAt], search.CString(entries[keyAt : keyAt+maxKeyBytes])}
 	it.entries = entries[:span*entrySize]
 	return it, true
+}
+
+// spanOf returns the entries of an item with so much data.
+func spanOf(dataSize int) int { return 1 + (dataSize+entrySize-1)/entrySize }
+
+func itemChecksum(entry []byte) uint32 { return checksum(entry[:itemCRCAt], entry[keyAt:entrySize]) }
+
+// newItem encodes a number or an index from the bytes of its value, and any other item from its data.
+func newItem(n name, kind itemType, value []byte) item {
+	entries := blank(entrySize)
+	if kind.hasData() {
+		entries = blank(spanOf(len(value)) * entrySize)
+		binary.LittleEndian.PutUint16(entries[valueAt:], uint16(len(value)))
+		binary.LittleEndian.PutUint32(entries[dataCRCAt:], checksum(value))
+		copy(entries[entrySize:], value)
+	} else {
+		copy(entries[valueAt:], value)
+	}
+	copy(entries, []byte{namespaceAt: n.namespace, typeAt: byte(kind), spanAt: byte(len(entries) / entrySize), chunkAt: n.chunk})
+	clear(entries[keyAt:valueAt])
+	copy(entries[keyAt:], n.key)
+	binary.LittleEndian.PutUint32(entries[itemCRCAt:], itemChecksum(entries))
+	return item{name: n, kind: kind, entries: entries}
 }
 
 // looksPlain tells an entry that is merely damaged from one that is encrypted.

@@ -21,6 +21,7 @@ var (
 type keys struct {
 	fs         *tree.FS
 	entries    []region.Param
+	shown      []item // those that became files, the latest first
 	namespaces map[byte]namespace
 	chunks     map[name]item
 	// incomplete counts the blobs that lack a chunk for no visible reason. A power loss can leave
@@ -53,6 +54,7 @@ func newKeys(items []item, hasLosses bool) *keys {
 			break
 		}
 		k.add(it)
+		k.shown = append(k.shown, it)
 	}
 	slices.Reverse(k.entries)
 	return k

@@ -1,4 +1,4 @@
-// Package nvs reads ESP-IDF's key store, as a directory for each namespace and a file for each key.
+// Package nvs reads and changes ESP-IDF's key store, as a directory for each namespace and a file for each key.
 //
 // A store is a set of pages, one to a sector, in the order of their sequence numbers. A page is a
 // header, a table with two bits of state for each entry, and 126 entries. An item is one entry, and
@@ -40,11 +40,13 @@ type entryState byte
 const (
 	empty   entryState = 0b11
 	written entryState = 0b10
+	erased  entryState = 0b00
 )
 
 // A page holds pageSize bytes.
 type page struct {
 	data    []byte
+	offset  int // in the store
 	present int // how many of them the dump has
 }
 
@@ -52,10 +54,12 @@ type page struct {
 func pageAt(data []byte, offset int) page {
 	data = data[offset:]
 	if len(data) >= pageSize {
-		return page{data[:pageSize], pageSize}
+		return page{data[:pageSize], offset, pageSize}
 	}
-	return page{slices.Concat(data, bytes.Repeat([]byte{0xFF}, pageSize-len(data))), len(data)}
+	return page{slices.Concat(data, blank(pageSize-len(data))), offset, len(data)}
 }
+
+func blank(size int) []byte { return bytes.Repeat([]byte{0xFF}, size) }
 
 // hasHeader reports whether data begins with a page that is in use.
 func hasHeader(data []byte) bool {
@@ -73,6 +77,23 @@ func (p page) version() int     { return int(^p.data[versionAt]) + 1 }
 
 func (p page) entryState(index int) entryState {
 	return entryState(p.data[entryStatesAt+index/4] >> (index % 4 * 2) & 0b11)
+}
+
+// begin puts the header of an active page on a blank one.
+func (p page) begin(sequence uint32, version int) {
+	p.setState(active)
+	binary.LittleEndian.PutUint32(p.data[sequenceAt:], sequence)
+	p.data[versionAt] = ^byte(version - 1)
+	binary.LittleEndian.PutUint32(p.data[headerCRCAt:], checksum(p.data[sequenceAt:headerCRCAt]))
+}
+
+func (p page) setState(state pageState) { binary.LittleEndian.PutUint32(p.data, uint32(state)) }
+
+// mark only clears bits, so an entry goes from empty to written to erased.
+func (p page) mark(index, span int, state entryState) {
+	for i := index; i < index+span; i++ {
+		p.data[entryStatesAt+i/4] &^= byte(state^empty) << (i % 4 * 2)
+	}
 }
 
 // entries returns the page from one entry to its end.
@@ -99,6 +120,7 @@ func (p page) items() (items []item, unreadable []int) {
 		it, ok := decodeItem(p.entries(index))
 		switch {
 		case ok && p.isWritten(index, it.span()):
+			it.offset = p.offset + entriesAt + index*entrySize
 			it.cutShort = entriesAt+(index+it.span())*entrySize > p.present
 			items = append(items, it)
 			index += it.span() - 1

@@ -9,6 +9,8 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
+const storeKind = "NVS"
+
 var errEncrypted = fmt.Errorf("%w: it is encrypted, with keys that only the device can read", tree.ErrNotUnderstood)
 
 // A store is the pages of one partition.
@@ -90,7 +92,7 @@ func (s *store) mayLackPages() bool {
 
 func (s *store) describe(start int) region.Region {
 	r := region.Region{
-		Range: layout.Span(int64(start), int64(s.size())*pageSize), Kind: "NVS", KeyStore: true, Yields: true,
+		Range: layout.Span(int64(start), int64(s.size())*pageSize), Kind: storeKind, KeyStore: true, Yields: true,
 		Params: []region.Param{region.Count("version", s.version()), region.Count("pages", s.size())},
 	}
 	if erases := s.leastErases(); erases > 0 {

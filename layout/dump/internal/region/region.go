@@ -33,6 +33,8 @@ type Region struct {
 
 	// KeyStore is true if FS has a file for each key or variable.
 	KeyStore bool
+	// Copies are the ranges of both copies of a redundant store, if both are sound.
+	Copies []layout.Range
 	// Yields is true of a format that the first release could not read. Commands that chose another
 	// volume of a dump then must still choose it.
 	Yields bool

@@ -25,6 +25,13 @@ const (
 	sectorSize      = 4 * layout.KiB
 )
 
+const (
+	environmentKind = "U-Boot environment"
+	variableType    = "string"
+
+	littleEndian, bigEndian = "little-endian", "big-endian"
+)
+
 var blankStep = bytes.Repeat([]byte{0xFF}, sizeStep)
 
 type environmentSearch struct {
@@ -34,9 +41,10 @@ type environmentSearch struct {
 
 // FindEnvironments returns the environments in dump, with their variables as entries and as files.
 // It is a [region.Finder].
-func FindEnvironments(dump []byte) []region.Region {
+func FindEnvironments(dump []byte) []region.Region { return describeAll(findEnvironments(dump)) }
+
+func findEnvironments(dump []byte) (found []environment) {
 	s := environmentSearch{dump: dump}
-	var found []environment
 	for at := 0; at < len(dump) && len(found) < search.MaxRegions; {
 		skipped := bytes.IndexByte(dump[at:], '=')
 		if skipped < 0 {
@@ -52,7 +60,7 @@ func FindEnvironments(dump []byte) []region.Region {
 			at = int(min(e.End, int64(len(dump))))
 		}
 	}
-	return describeAll(found)
+	return found
 }
 
 func isNameByte(b byte) bool { return b > ' ' && b < 0x7F }
@@ -143,9 +151,9 @@ func (s *environmentSearch) findSize(start, text, end, padded int) (int, string)
 		switch {
 		case to < end:
 		case sum == stored:
-			return to - start, "little-endian"
+			return to - start, littleEndian
 		case sum == bits.ReverseBytes32(stored):
-			return to - start, "big-endian"
+			return to - start, bigEndian
 		}
 	}
 	return 0, ""

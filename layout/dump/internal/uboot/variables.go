@@ -54,6 +54,11 @@ func loadsSecond(first, second environment) bool {
 	}
 }
 
+// areRivals reports whether two sound copies differ, and their serial numbers do not choose one.
+func areRivals(first, second environment) bool {
+	return first.serial() == second.serial() && !bytes.Equal(first.text, second.text)
+}
+
 // describeAll marks as remains the copy of each pair that U-Boot does not load. A power loss in a save
 // leaves that one with a bad checksum.
 func describeAll(found []environment) (regions []region.Region) {
@@ -70,7 +75,10 @@ func describeAll(found []environment) (regions []region.Region) {
 			live, other = other, live
 		}
 		other.Remains = true
-		if other.Err == nil && first.serial() == second.serial() && !bytes.Equal(first.text, second.text) {
+		if other.Err == nil {
+			live.Copies, other.Copies = []layout.Range{first.Range, second.Range}, []layout.Range{first.Range, second.Range}
+		}
+		if other.Err == nil && areRivals(first, second) {
 			live.Doubts = []region.Doubt{{
 				Text: "the copy at %#x differs and is as new: U-Boot loads the one that its build names first", At: other.Start - live.Start,
 			}}
@@ -83,7 +91,7 @@ func describeAll(found []environment) (regions []region.Region) {
 func (e environment) describe() region.Region {
 	variables := e.variables()
 	r := region.Region{
-		Range: e.Range, Kind: "U-Boot environment", KeyStore: true, Yields: true,
+		Range: e.Range, Kind: environmentKind, KeyStore: true, Yields: true,
 		Entries: variables, Params: []region.Param{region.Count("variables", len(variables))},
 	}
 	if e.isSound() {
@@ -113,7 +121,7 @@ func (e environment) variables() (variables []region.Param) {
 
 // addVariables takes the last value of a name that occurs twice, as U-Boot does.
 func addVariables(files *tree.FS, dir *tree.Node, variables []region.Param, meta tree.Meta) {
-	meta.Mode, meta.KeyType = 0o644, "string"
+	meta.Mode, meta.KeyType = 0o644, variableType
 	added := map[string]bool{}
 	for _, v := range slices.Backward(variables) {
 		if !added[v.Name] {
