@@ -60,6 +60,7 @@ unless a command's help says otherwise.`,
 		// Chips.
 		newPartsCommand(),
 		newChipCommand(),
+		newConvertCommand(),
 		newProtectCommand(),
 		newServeCommand(),
 

@@ -28,7 +28,7 @@ func (d *Dump) unpackHexText(text hextext.Text) error {
 		d.Losses = append(d.Losses, text.Cut)
 	}
 	for _, hole := range text.Lost[:min(len(text.Lost), maxHolesNamed)] {
-		d.Losses = append(d.Losses, lineLoss(hole, fmt.Sprintf("is missing or garbled near line %d", hole.Line)))
+		d.Losses = append(d.Losses, lostLines(hole))
 	}
 	if more := len(text.Lost) - maxHolesNamed; more > 0 {
 		d.Losses = append(d.Losses, fmt.Errorf("%d more places are missing or garbled; capture it all again", more))
@@ -58,6 +58,10 @@ func (d *Dump) noteSkipped(skipped []hextext.Hole) {
 	} else if len(harmless) > 0 {
 		d.Undone = append(d.Undone, fmt.Sprintf("took as blank %v, which was not captured", harmless))
 	}
+}
+
+func lostLines(hole hextext.Hole) error {
+	return lineLoss(hole, fmt.Sprintf("is missing or garbled near line %d", hole.Line))
 }
 
 func lineLoss(hole hextext.Hole, fault string) error {

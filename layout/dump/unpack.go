@@ -1,7 +1,6 @@
 package dump
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"strings"
@@ -117,11 +116,7 @@ func flatten(pieces []container.Piece, start, end int64) []byte {
 	if pieces[0].Range() == (layout.Range{Start: start, End: end}) {
 		return pieces[0].Data
 	}
-	data := bytes.Repeat([]byte{0xFF}, int(end-start))
-	for _, piece := range pieces {
-		copy(data[piece.Address-start:], piece.Data)
-	}
-	return data
+	return container.File{Pieces: pieces}.Bytes(layout.Range{Start: start, End: end})
 }
 
 func (b bank) endOfVolumes() (end int64) {

@@ -1,4 +1,4 @@
-// Package container decodes the files in which flash contents travel: Intel HEX, Motorola
+// Package container decodes and encodes the files in which flash contents travel: Intel HEX, Motorola
 // S-records and UF2. It guesses nothing: a file either says at which address each byte belongs, or
 // is an error. It keeps no state, so any number of goroutines may decode at once.
 package container
@@ -45,6 +45,14 @@ type File struct {
 	Notes  []string // what else it says, worded for people: "start address 0x8000"
 	// Closed is true if the file marks its own end, so that what it leaves out is no loss.
 	Closed bool
+
+	// Entry is the address at which a program starts, or 0 if the file gives none.
+	Entry int64
+	// Families are those for which a UF2 file has blocks, in the file's order.
+	Families []Family
+	// Preamble is the address of the dummy block with which a UF2 file works round erratum E10 of the
+	// RP2350, or 0. That block is no piece.
+	Preamble int64
 }
 
 // Range returns the addresses from the first byte of f to its last.
@@ -59,12 +67,19 @@ func (f File) Range() layout.Range {
 // one piece at address 0. Text may be in UTF-16 or have a byte-order mark, and may have any line
 // ends, either letter case, blank lines, and comments that begin with #, ; or //. A UF2 file whose
 // families contradict each other gives a [*FamiliesError].
-func Decode(data []byte) (File, error) {
+func Decode(data []byte) (File, error) { return decode(data, func(Family) bool { return true }) }
+
+// DecodeFamily is [Decode] for a device of one family, which passes over the other blocks of a UF2 file.
+func DecodeFamily(data []byte, family Family) (File, error) {
+	return decode(data, func(other Family) bool { return other == family })
+}
+
+func decode(data []byte, wanted func(Family) bool) (File, error) {
 	var c collector
 	var err error
 	switch c.Format = detect(data); c.Format {
 	case UF2:
-		err = c.readUF2(data, func(uint32) bool { return true })
+		err = c.readUF2(data, wanted)
 	case IntelHex:
 		err = c.readIntelHex(plaintext.UTF8(data))
 	case SRecords:
@@ -128,7 +143,10 @@ func (c *collector) note(name, value string) {
 	}
 }
 
-func (c *collector) noteStart(address int64) { c.note("start address", fmt.Sprintf("%#x", address)) }
+func (c *collector) noteStart(address int64) {
+	c.Entry = cmp.Or(c.Entry, address)
+	c.note("start address", fmt.Sprintf("%#x", address))
+}
 
 // merge sorts the pieces and joins those that touch. They may overlap only where they agree.
 func (c *collector) merge() error {

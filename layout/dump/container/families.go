@@ -25,7 +25,7 @@ func (e *FamiliesError) Error() string {
 
 // separateFamilies returns nil if the conflict is not one between families.
 func separateFamilies(data []byte, conflict error) error {
-	var families []uint32
+	var families []Family
 	separated := &FamiliesError{conflict: conflict}
 	for block := range slices.Chunk(data, uf2BlockSize) {
 		if len(block) < uf2BlockSize || !isUF2Block(block) || slices.Contains(families, familyOf(block)) {
@@ -33,7 +33,7 @@ func separateFamilies(data []byte, conflict error) error {
 		}
 		families = append(families, familyOf(block))
 		c := collector{File{Format: UF2}}
-		err := c.readUF2(data, func(family uint32) bool { return family == familyOf(block) })
+		err := c.readUF2(data, func(family Family) bool { return family == familyOf(block) })
 		if err != nil && !errors.Is(err, ErrCutShort) || c.merge() != nil || len(families) > maxFamilies {
 			return nil
 		}

@@ -74,3 +74,22 @@ func (r *hexReader) addData(offset int64, data []byte) {
 	}
 	r.add(r.base+offset, data)
 }
+
+func encodeIntelHex(f File) (text []byte) {
+	add := func(kind byte, offset int64, data []byte) {
+		text = appendRecord(text, ":", 0, append([]byte{byte(len(data)), byte(offset >> 8), byte(offset), kind}, data...))
+	}
+	upper := int64(-1)
+	for address, data := range f.records {
+		if address>>16 != upper {
+			upper = address >> 16
+			add(hexLinear, 0, bigEndianBytes(upper, 2))
+		}
+		add(hexData, address, data)
+	}
+	if f.Entry != 0 {
+		add(hexLinearStart, 0, bigEndianBytes(f.Entry, 4))
+	}
+	add(hexEnd, 0, nil)
+	return text
+}

@@ -3,6 +3,7 @@ package container
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -59,4 +60,35 @@ func (r *sRecordReader) read(line []byte) error {
 		r.noteStart(address)
 	}
 	return nil
+}
+
+// encodeSRecords uses addresses of width bytes, or the shortest that will do if that is 0.
+func encodeSRecords(f File, width int) (text []byte, err error) {
+	last := max(f.Range().End-1, f.Entry)
+	if width == 0 {
+		for width = 2; last>>(8*width) != 0; {
+			width++
+		}
+	}
+	if width < 2 || width > 4 || last>>(8*width) != 0 {
+		return nil, fmt.Errorf("addresses of %d bits cannot reach %#x", 8*width, last)
+	}
+	add := func(kind int, address int64, data []byte) {
+		count := addressBytes[kind] + len(data) + 1
+		text = appendRecord(text, "S"+string(rune('0'+kind)), 0xFF,
+			slices.Concat([]byte{byte(count)}, bigEndianBytes(address, addressBytes[kind]), data))
+	}
+	add(0, 0, nil)
+	dataKind, count := width-1, int64(0)
+	for address, data := range f.records {
+		add(dataKind, address, data)
+		count++
+	}
+	if count < 1<<16 {
+		add(5, count, nil)
+	} else if count < 1<<24 {
+		add(6, count, nil)
+	}
+	add(10-dataKind, f.Entry, nil) // S9 ends S1, S8 ends S2, and S7 ends S3.
+	return text, nil
 }

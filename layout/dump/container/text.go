@@ -2,6 +2,7 @@ package container
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -100,4 +101,35 @@ func bigEndian(digits []byte) (value int64) {
 		value = value<<8 | int64(b)
 	}
 	return value
+}
+
+func bigEndianBytes(value int64, size int) []byte {
+	return binary.BigEndian.AppendUint64(nil, uint64(value))[8-size:]
+}
+
+// appendRecord adds a line with record, and the byte that makes it add up to sum.
+func appendRecord(text []byte, prefix string, sum byte, record []byte) []byte {
+	for _, b := range record {
+		sum -= b
+	}
+	const digits = "0123456789ABCDEF"
+	text = append(grow(text, len(prefix)+2*len(record)+len("00\n")), prefix...)
+	for _, b := range append(record, sum) {
+		text = append(text, digits[b>>4], digits[b&0xF])
+	}
+	return append(text, '\n')
+}
+
+// records yields the data of each line at its address. The lines are aligned, so none crosses 64 KiB.
+func (f File) records(yield func(int64, []byte) bool) {
+	const recordBytes = 16
+	for _, piece := range f.Pieces {
+		for address, rest := piece.Address, piece.Data; len(rest) > 0; {
+			size := min(int64(len(rest)), recordBytes-address%recordBytes)
+			if !yield(address, rest[:size]) {
+				return
+			}
+			address, rest = address+size, rest[size:]
+		}
+	}
 }
