@@ -50,10 +50,14 @@ func TestARefusedValueLeavesAKeyAsItWas(t *testing.T) {
 	wantFiles(t, store.synced, "count", "7")
 }
 
-func TestAKeyKeepsItsTypeHoweverAnEditorReplacesIt(t *testing.T) {
+func TestAKeyWhoseWriteFailsIsNotStoredInPart(t *testing.T) {
 	store, s, _ := openKeys(t)
-	must(t, files.WriteFile(s, "temporary", []byte("0x10\n"), 0o644), files.Rename(s, "temporary", "count"), s.Sync())
-	wantFiles(t, store.synced, "count", "16")
-	must(t, files.Rename(s, "count", "count~"), files.WriteFile(s, "count", []byte("0x20\n"), 0o644), files.Remove(s, "count~"), s.Sync())
-	wantFiles(t, store.synced, "count", "32")
+	file := openFile(t, s, "count", rewrite)
+	write(t, file, "1", 0)
+	_, err := file.WriteAt(filler(roomy), 1)
+	wantError(t, err, volume.ErrNoSpace)
+	_, err = file.WriteAt([]byte("2"), 0)
+	wantError(t, err, volume.ErrNoSpace)
+	must(t, file.Close(), s.Close())
+	wantFiles(t, store.synced, "count", "7")
 }

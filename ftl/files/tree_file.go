@@ -19,7 +19,7 @@ type file struct {
 	closed  bool
 
 	spelling []byte // of a key, as it was written until the last commit
-	refusal  error  // of a new key, which is gone
+	refusal  error  // of a key that it was writing, after which it writes no more
 }
 
 // Open heeds the access mode, O_SYNC and O_TRUNC.
@@ -105,10 +105,12 @@ func (f *file) WriteAt(p []byte, offset int64) (count int, err error) {
 			return err
 		case offset < 0:
 			return fs.ErrInvalid
+		case len(p) == 0:
+			return nil
 		case offset > volume.MaxFileSize-int64(len(p)):
 			return volume.ErrTooLarge
 		}
-		if count, err = n.write(p, offset); count == 0 {
+		if count, err = f.write(p, offset); count == 0 {
 			return err
 		}
 		n.changed = n.info.Modified
@@ -117,16 +119,21 @@ func (f *file) WriteAt(p []byte, offset int64) (count int, err error) {
 	return count, err
 }
 
-// write stages as much of p as fits.
-func (n *node) write(p []byte, offset int64) (done int, err error) {
-	t, now := n.tree, n.tree.Now()
-	next := func(size int) alteration {
-		return func() (undo func()) {
-			at := offset + int64(done)
-			n.info.Size, n.info.Modified = max(n.info.Size, at+int64(size)), now
-			return n.draft.write(p[done:done+size], at)
-		}
+// writing returns the alteration that writes p.
+func (n *node) writing(p []byte, offset int64) alteration {
+	return func() (undo func()) {
+		n.info.Size, n.info.Modified = max(n.info.Size, offset+int64(len(p))), n.tree.Now()
+		return n.draft.write(p, offset)
 	}
+}
+
+// write stages as much of p as fits.
+func (f *file) write(p []byte, offset int64) (done int, err error) {
+	n, t := f.node, f.node.tree
+	if n.isKey() {
+		return f.writeKey(p, offset)
+	}
+	next := func(size int) alteration { return n.writing(p[done:done+size], offset+int64(done)) }
 	for done < len(p) {
 		if err = t.stage(n, next(len(p)-done)); err == nil {
 			return len(p), nil
@@ -140,7 +147,8 @@ func (n *node) write(p []byte, offset int64) (done int, err error) {
 				size /= 2
 			}
 		}
-		if done == before { // Or else that part may take less room than it was promised.
+		// Once the store has that part, it may turn out to need less room than it was promised.
+		if done == before {
 			return done, cmp.Or(t.failure, err)
 		}
 	}
@@ -163,7 +171,7 @@ func (f *file) prepareWrite() error {
 	if !f.writable() {
 		return volume.ErrAccessMode
 	}
-	if err := f.node.tree.checkWritable(); err != nil {
+	if err := cmp.Or(f.node.tree.checkWritable(), f.refusal); err != nil {
 		return err
 	}
 	return f.resumeKey()

@@ -41,7 +41,11 @@ func (n *node) SetXattr(name string, value []byte, mode volume.XattrMode) error 
 	case len(value) == 0:
 		return fs.ErrInvalid
 	}
-	if err := t.stageKeyType(n, string(value)); err != nil {
+	err := t.stage(n, func() (undo func()) {
+		n.info.KeyType = string(value)
+		return nil
+	})
+	if err != nil {
 		return err
 	}
 	return t.afterUpdate(n)
@@ -49,42 +53,11 @@ func (n *node) SetXattr(name string, value []byte, mode volume.XattrMode) error 
 
 func (*node) RemoveXattr(string) error { return ErrUnsupported }
 
-func (t *tree) stageKeyType(n *node, keyType string) error {
-	return t.stage(n, func() (undo func()) {
-		n.info.KeyType = keyType
-		return nil
-	})
-}
-
-// takeKeyType serves editors that write a new file and move it over the old one.
-func (t *tree) takeKeyType(moved, victim *node) error {
-	if keyType := victim.info.KeyType; keyType != "" && keyType != moved.info.KeyType {
-		return t.stageKeyType(moved, keyType)
-	}
-	return nil
-}
-
-// leaveKeyType serves editors that move the old file away and write a new one.
-func (e *entry) leaveKeyType() {
-	if l := e.dir.listing; e.node.info.KeyType != "" {
-		if l.keyTypes == nil {
-			l.keyTypes = map[string]string{}
-		}
-		l.keyTypes[e.stored] = e.node.info.KeyType
-	}
-}
-
-// formerKeyType returns, once, the type that was left for a new entry of the directory n.
-func (n *node) formerKeyType(name string, made *node) string {
-	keyType := n.listing.keyTypes[name]
-	if delete(n.listing.keyTypes, name); !made.isKey() {
-		return ""
-	}
-	return keyType
-}
-
-// rereadKey follows the storing of a key, which may have changed its spelling and given it a type.
+// rereadKey follows the storing or renaming of a key, which may have changed its spelling and type.
 func (t *tree) rereadKey(n *node) error {
+	if !n.isKey() {
+		return nil
+	}
 	info, err := t.store.Stat(n.id)
 	if err != nil {
 		return t.fail(err)
@@ -94,30 +67,36 @@ func (t *tree) rereadKey(n *node) error {
 }
 
 // refuseKey puts a key back as the store has it. A new one loses its name.
-func (t *tree) refuseKey(n *node, cause error) error {
-	err := t.judge(cause)
-	if t.failure != nil {
-		return err
+func (t *tree) refuseKey(n *node, reason error) error {
+	if t.failure != nil || n.removed {
+		return reason
 	}
-	t.options.Logger.Info("a value was refused", "key", n.home.shown, "reason", err)
+	t.options.Logger.Info("a value was refused", "key", n.home.shown, "reason", reason)
 	if n.id == 0 {
 		n.home.detach()
 		t.forget(n)
-	} else {
+	} else if n.draft != nil {
 		t.unstage(n)
 		n.info, n.draft = n.draft.stored, nil
 	}
-	return err
+	return reason
+}
+
+// writeKey stages all of p, or else ends the writing: the start of a value must not pass for one.
+func (f *file) writeKey(p []byte, offset int64) (int, error) {
+	n := f.node
+	if err := n.tree.stage(n, n.writing(p, offset)); err != nil {
+		f.refusal = n.tree.refuseKey(n, err)
+		return 0, err
+	}
+	return len(p), nil
 }
 
 // storeKey hands over what has been written so far. More may follow, since a shell closes a duplicate
 // after each command, and its offsets are those of the text as it was written.
 func (f *file) storeKey() (err error) {
 	n := f.node
-	if n.removed {
-		return f.refusal
-	}
-	if n.draft == nil || !f.writer {
+	if f.refusal != nil || n.removed || n.draft == nil || !f.writer {
 		return nil
 	}
 	if f.spelling, err = n.contents(); err != nil {

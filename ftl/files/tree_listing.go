@@ -24,8 +24,6 @@ type listing struct {
 	// respelled has those that show under another name, by the stored one, which is taken as well.
 	respelled map[string]*entry
 	clashes   int
-	// keyTypes are those of the keys that have moved away from a name.
-	keyTypes map[string]string
 }
 
 func newListing() *listing { return &listing{byShown: map[string]*entry{}} }

@@ -51,9 +51,8 @@ func (n *node) make(name string, s volume.Spec) (*node, error) {
 		return nil, err
 	}
 	made := t.newNode(0, edit.Info{Meta: n.metaOf(s)})
-	e, keyType := n.attach(name, made), n.formerKeyType(name, made)
+	e := n.attach(name, made)
 	err := t.stage(made, func() (undo func()) {
-		made.info.KeyType = keyType
 		if s.Mode.Type() == fs.ModeSymlink {
 			made.info.Size = int64(len(s.Target))
 			return made.draft.write([]byte(s.Target), 0)

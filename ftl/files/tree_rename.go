@@ -56,10 +56,10 @@ func (t *tree) move(moved *entry, into *node, name string) error {
 		return err
 	}
 	err := t.addName(into, name, func() error { return t.store.Rename(moved.dir.id, moved.stored, into.id, name) })
-	if err == nil {
-		moved.moveTo(into, name)
+	if err != nil {
+		return err
 	}
-	return err
+	return moved.moveTo(into, name)
 }
 
 // replace keeps the victim's spelling of the name, as vfat does.
@@ -68,9 +68,6 @@ func (t *tree) replace(moved, victim *entry) error {
 		return volume.ErrNotEmpty
 	}
 	if err := victim.checkRemovable(moved.node.info.Mode.IsDir()); err != nil {
-		return err
-	}
-	if err := t.takeKeyType(moved.node, victim.node); err != nil {
 		return err
 	}
 	if err := t.prepareMove(moved); err != nil {
@@ -89,10 +86,10 @@ func (t *tree) replace(moved, victim *entry) error {
 		}
 		return t.withRoom(func() error { return t.changeStore(rename) })
 	})
-	if err == nil {
-		moved.moveTo(into, name)
+	if err != nil {
+		return err
 	}
-	return err
+	return moved.moveTo(into, name)
 }
 
 // prepareMove stores what is to move, so that a power loss cannot leave the new name with old
@@ -108,11 +105,11 @@ func (t *tree) prepareMove(moved *entry) error {
 }
 
 // moveTo follows a rename in the store.
-func (e *entry) moveTo(into *node, name string) {
+func (e *entry) moveTo(into *node, name string) error {
 	e.detach()
-	e.leaveKeyType()
 	into.attach(name, e.node)
 	e.dir.touch()
 	into.touch()
 	e.node.changed = into.changed
+	return into.tree.rereadKey(e.node)
 }

@@ -164,7 +164,7 @@ func (t *tree) apply(n *node) error {
 			id, err = t.store.Apply(n.change())
 		}
 		if err != nil && n.isKey() {
-			return t.refuseKey(n, err)
+			return t.refuseKey(n, t.judge(err))
 		} else if err != nil {
 			return t.fail(err)
 		}
@@ -173,10 +173,7 @@ func (t *tree) apply(n *node) error {
 	}
 	t.unstage(n)
 	n.draft = nil
-	if n.isKey() {
-		return t.rereadKey(n)
-	}
-	return nil
+	return t.rereadKey(n)
 }
 
 func (t *tree) unstage(n *node) {
