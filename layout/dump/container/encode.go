@@ -56,7 +56,13 @@ func (f File) Padding() layout.Ranges {
 	if f.Format != UF2 || len(f.Families) != 1 {
 		return nil
 	}
-	return f.uf2Pages(f.Families[0]).Without(f.Covered())
+	var padding layout.Ranges
+	covered := f.Covered()
+	for _, pages := range f.uf2Pages(f.Families[0]) {
+		count := sort.Search(len(covered), func(i int) bool { return covered[i].Start >= pages.End })
+		padding, covered = append(padding, layout.Merge(pages).Without(covered[:count])...), covered[count:]
+	}
+	return padding
 }
 
 // Bytes returns a copy of what f has in r, with 0xFF in its gaps.

@@ -142,10 +142,11 @@ func encodeUF2(f File) ([]byte, error) {
 // sector is erased yet (erratum E14), so there only the last sector may be incomplete.
 func (f File) uf2Pages(family Family) layout.Ranges {
 	var pages []layout.Range
+	all := layout.Span(0, widen(f.Range(), uf2PageSize).End)
 	for _, piece := range f.Pieces {
-		pages = append(pages, widen(piece.Range(), family.unitAt(piece.Address)))
+		pages = append(pages, widen(piece.Range(), family.unitAt(piece.Address)).Intersect(all))
 	}
-	return layout.Merge(pages...).Intersect(layout.Merge(layout.Span(0, widen(f.Range(), uf2PageSize).End)))
+	return layout.Merge(pages...)
 }
 
 func (image uf2Image) appendBlock(out []byte, number uint32, address int64, payload, tags []byte) []byte {
