@@ -78,6 +78,14 @@ func (s Ranges) Size() int64 {
 	return size
 }
 
+// Span returns the range from the first address of s to its last, or the zero Range if s is empty.
+func (s Ranges) Span() Range {
+	if len(s) == 0 {
+		return Range{}
+	}
+	return Range{Start: s[0].Start, End: s[len(s)-1].End}
+}
+
 // Contains reports whether all of r is in s.
 func (s Ranges) Contains(r Range) bool {
 	return slices.ContainsFunc(s, func(member Range) bool { return member.Contains(r) })

@@ -61,7 +61,7 @@ func refuseReadLocked(t *target.Target, ranges layout.Ranges) error {
 
 // unlockAll unlocks from the first of ranges to the last, and fails if any of them stays locked.
 func unlockAll(t *target.Target, ranges layout.Ranges) error {
-	if err := t.Unlock(layout.Range{Start: ranges[0].Start, End: ranges[len(ranges)-1].End}); err != nil {
+	if err := t.Unlock(ranges.Span()); err != nil {
 		return err
 	}
 	if hit := ranges.Intersect(t.Guard.Unwritable()); len(hit) > 0 {

@@ -75,7 +75,7 @@ func checkOutput(path, targetName string) error {
 	return nil
 }
 
-// writeOutput replaces a regular file in one step, since it may be the only earlier dump.
+// writeOutput saves data in a FILE argument.
 func writeOutput(cmd *cobra.Command, path string, data []byte) error {
 	if path == standardStream {
 		_, err := cmd.OutOrStdout().Write(data)
@@ -85,15 +85,5 @@ func writeOutput(cmd *cobra.Command, path string, data []byte) error {
 	if err := target.CheckOverwrite(path, ""); err != nil {
 		return err
 	}
-	info, err := os.Lstat(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return hostfile.Create(path, data, 0o666)
-	} else if err != nil || !info.Mode().IsRegular() {
-		return os.WriteFile(path, data, 0o666)
-	}
-	draft := fmt.Sprintf("%s.%d.part", path, os.Getpid())
-	if err := hostfile.Create(draft, data, info.Mode().Perm()); err != nil {
-		return err
-	}
-	return os.Rename(draft, path)
+	return hostfile.Replace(path, data)
 }

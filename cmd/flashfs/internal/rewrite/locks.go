@@ -34,7 +34,7 @@ func takesWrites(device media.Device, sector layout.Range, keeper nor.Keeper) (b
 		return false, err
 	}
 	release := func() error { return nil }
-	if isErased(before) {
+	if IsErased(before) {
 		err = device.Program(sector.Start, []byte{0})
 	} else if release, err = keeper.Keep(sector.Start, before); err == nil {
 		err = device.Erase(sector)

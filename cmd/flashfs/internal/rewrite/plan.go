@@ -42,7 +42,7 @@ func (s *sector) needsErase() bool {
 
 // mayErase also admits a sector whose erase loses nothing, so that a larger erase can serve.
 func (s *sector) mayErase() bool {
-	return s.needsErase() || s.covered == s.Size() && s.differs() && isErased(s.old)
+	return s.needsErase() || s.covered == s.Size() && s.differs() && IsErased(s.old)
 }
 
 // A step brings adjacent sectors to their wanted contents.
@@ -122,7 +122,7 @@ func (s *sector) overlay(pieces []container.Piece) []container.Piece {
 			break
 		}
 	}
-	s.neighbours = !isErased(kept)
+	s.neighbours = !IsErased(kept)
 	return pieces
 }
 
@@ -174,7 +174,7 @@ func (p *Plan) addPrograms(sectors []*sector) {
 	for _, s := range sectors {
 		if s.differs() {
 			p.steps = append(p.steps, step{[]*sector{s}, false})
-		} else if isErased(s.old) || bytes.Count(s.old, []byte{0}) == len(s.old) {
+		} else if IsErased(s.old) || bytes.Count(s.old, []byte{0}) == len(s.old) {
 			p.unproven = append(p.unproven, s)
 		}
 	}
@@ -240,4 +240,5 @@ func (p *Plan) AtRisk() []container.Piece {
 	return atRisk
 }
 
-func isErased(data []byte) bool { return bytes.Count(data, []byte{erased}) == len(data) }
+// IsErased reports whether data is all 0xFF.
+func IsErased(data []byte) bool { return bytes.Count(data, []byte{erased}) == len(data) }

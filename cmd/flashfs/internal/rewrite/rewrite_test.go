@@ -45,7 +45,7 @@ func (a *array) Program(address int64, p []byte) error {
 	r := layout.Span(address, int64(len(p)))
 	a.programs = append(a.programs, r)
 	if !r.Overlaps(a.locked) {
-		if !isErased(a.data[r.Start:r.End]) {
+		if !IsErased(a.data[r.Start:r.End]) {
 			a.t.Errorf("%v was programmed twice", r)
 		}
 		copy(a.data[address:], p)

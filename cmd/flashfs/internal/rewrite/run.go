@@ -68,7 +68,7 @@ func (p *Plan) runStep(ctx context.Context, step step, written *readBack, progre
 		if step.erase {
 			present = bytes.Repeat([]byte{erased}, len(s.old))
 		}
-		if err := p.program(s, present); err != nil {
+		if err := program(p.device, s, present); err != nil {
 			return err
 		}
 		if err := written.add(s); err != nil {
@@ -108,8 +108,8 @@ func (b *readBack) verify() error {
 
 // program writes what s lacks. A command spans as much of a page as it can without touching a byte
 // that is already programmed.
-func (p *Plan) program(s *sector, present []byte) error {
-	for page := range p.device.Geometry().Pages(s.Range) {
+func program(device media.Device, s *sector, present []byte) error {
+	for page := range device.Geometry().Pages(s.Range) {
 		for at, end := page.Start-s.Start, page.End-s.Start; at < end; at++ {
 			if present[at] == s.wanted[at] {
 				continue
@@ -120,7 +120,7 @@ func (p *Plan) program(s *sector, present []byte) error {
 					last = at
 				}
 			}
-			if err := p.device.Program(s.Start+first, s.wanted[first:last+1]); err != nil {
+			if err := device.Program(s.Start+first, s.wanted[first:last+1]); err != nil {
 				return err
 			}
 		}
