@@ -73,6 +73,16 @@ func targetArgument(cmd *cobra.Command, args []string) (name string, ok bool) {
 	return args[0], true
 }
 
+// targetArguments returns all the targets that a command line names.
+func targetArguments(cmd *cobra.Command, args []string) (names []string) {
+	for i, name := range strings.Fields(cmd.Use)[1:] {
+		if i < len(args) && slices.Contains([]string{"TARGET", "IMAGE", "A", "B", "IN"}, name) {
+			names = append(names, args[i])
+		}
+	}
+	return names
+}
+
 // checkFlags finds what parsing lets pass, such as the "--json" that "--html --json" takes for a file.
 func checkFlags(cmd *cobra.Command) error {
 	err := cmp.Or(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())

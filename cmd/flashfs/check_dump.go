@@ -16,6 +16,7 @@ import (
 func checkDump(request access.Request) (report.Check, error) {
 	result := report.NewCheck(request.Name)
 	result.ReadOnly = true
+	request.Thorough = true
 	opened, err := request.OpenToRead(nil)
 	if err != nil {
 		return result, err

@@ -15,6 +15,7 @@ import (
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/daemon"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/mount"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 )
 
 const (
@@ -55,6 +56,9 @@ func run(args []string) int {
 		started = true
 		if name, ok := targetArgument(cmd, args); ok {
 			daemon.AwaitTarget(consoleOf(cmd), name)
+		}
+		for _, name := range targetArguments(cmd, args) {
+			target.PutBack(consoleOf(cmd), name, target.FlagsOf(cmd.Flags()))
 		}
 		return nil
 	}

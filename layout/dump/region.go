@@ -109,6 +109,10 @@ func (r Region) Damaged() bool {
 	return !r.Remains && (errors.Is(r.Err, ErrDamaged) || errors.Is(r.Err, ErrCutShort) || slices.ContainsFunc(fsinfo.DamageOf(r.FS), isLoss))
 }
 
+// Borderless reports whether the format records neither the start nor the end of a volume, so that r
+// may be only the part of it that is in use.
+func (r Region) Borderless() bool { return traitsOf(r.Kind).borderless }
+
 // A Param is one fact about a region.
 type Param struct {
 	Name  string // such as "block size"

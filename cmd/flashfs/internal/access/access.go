@@ -2,8 +2,8 @@
 // system that the flags mean, unlocks its window, opens it, and says what is there instead when that
 // fails.
 //
-// A flashfs volume is opened in place, through the driver. Anything else is read from a scan of the
-// whole target, and cannot be changed.
+// A volume that is to be changed is opened in place, through the driver. So is one that is only read,
+// if it is a flashfs volume or that spares reading a chip. Anything else is read from a scan.
 package access
 
 import (
@@ -25,6 +25,8 @@ type Request struct {
 	Console console.Console
 	// AnyFormat spares a scan that would only explain why there is no flashfs volume.
 	AnyFormat bool
+	// Thorough has all of a foreign volume read, so that all of its damage is known.
+	Thorough bool
 	// BeforeOpen, if set, is told a volume's window before its index is built.
 	BeforeOpen func(window layout.Range)
 }
@@ -32,13 +34,13 @@ type Request struct {
 // Opened is an open file system. [Opened.Finish] must follow.
 type Opened struct {
 	Files files.System
-	// Volume is what Files is made of. It and Target are nil for a file system that was read from a scan.
-	Volume *volume.Volume
+	// Target is nil for a file system that was read from a scan, and Volume for any but a flashfs
+	// volume that was opened in place.
 	Target *target.Target
+	Volume *volume.Volume
 
-	// These are set only for one that was.
-	scan   *scan.Map
-	region dump.Region
+	scan   *scan.Map   // if there is no Target
+	region dump.Region // if there is no Volume
 
 	console console.Console
 	told    []string // warnings
@@ -55,7 +57,7 @@ func (o *Opened) Region() dump.Region {
 // Whole returns the size of all the target, and the name of its part if that is known.
 func (o *Opened) Whole() (size int64, part string) {
 	if o.Target != nil {
-		return o.Target.Device.Geometry().Size, scan.PartOf(o.Target)
+		return o.Target.Size(), scan.PartOf(o.Target)
 	}
 	return o.scan.Size, o.scan.Part
 }
@@ -82,14 +84,18 @@ func (o *Opened) TellWarnings() {
 // Finish closes everything after work that ended with err, and returns the first failure. After a
 // failure, an image that was made for the work is removed again.
 func (o *Opened) Finish(err error) error {
-	if o.Volume == nil {
+	if o.Target == nil {
 		return err
 	}
-	err = CloseVolume(o.Volume, err)
-	return o.Volume.Exclusive(func() error { // A mount's last requests may still be asking about locks.
+	err = CloseVolume(o.Files, err)
+	finish := func() error {
 		o.TellWarnings()
 		return o.Target.Finish(err)
-	})
+	}
+	if o.Volume == nil {
+		return finish()
+	}
+	return o.Volume.Exclusive(finish) // A mount's last requests may still be asking about locks.
 }
 
 // opened takes the outcome of opening or formatting the volume on t.
@@ -103,5 +109,5 @@ func (r Request) opened(t *target.Target, v *volume.Volume, err error) (*Opened,
 // finish closes a target on which no volume is open.
 func (r Request) finish(t *target.Target, err error) error {
 	r.Console.Warn(t.Warnings())
-	return r.nameForeign(t.Finish(err))
+	return t.Finish(err)
 }

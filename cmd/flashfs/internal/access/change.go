@@ -29,9 +29,12 @@ func (r Request) Change(ways ...Change) error {
 	if err != nil {
 		return err
 	}
-	t, err := r.unlockVolume(target.ReadWrite)
+	t, other, err := r.connectInPlace(target.ReadWrite)
 	if err != nil {
 		return err
+	}
+	if other != nil {
+		return r.finish(t, r.changeForeign(t, other, options, ways))
 	}
 	var way Change
 	for _, way = range ways {
@@ -75,16 +78,19 @@ func rehearse(t *target.Target, open opener, options volume.Options, way Change)
 		if err != nil {
 			return fmt.Errorf("%s: %w", t.Name, err)
 		}
-		return try(t, v, way)
+		return try(t.Name, files.OfVolume(v), way)
 	})
 }
 
-// try makes a change that leaves no trace if it fails, and closes v.
-func try(t *target.Target, v *volume.Volume, way Change) error {
-	free := v.Usage().Free
-	switch err := CloseVolume(v, way(files.OfVolume(v))); {
+// try makes a change that leaves no trace if it fails, and closes system.
+func try(name string, system files.System, way Change) error {
+	before, err := system.Usage()
+	if err != nil {
+		return CloseVolume(system, fmt.Errorf("%s: %w", name, err))
+	}
+	switch err := CloseVolume(system, way(system)); {
 	case errors.Is(err, volume.ErrNoSpace):
-		return fmt.Errorf("%w: it does not fit in %s, which has %s free, so nothing was changed", err, t.Name, layout.FormatSize(free))
+		return fmt.Errorf("%w: it does not fit in %s, which has %s free, so nothing was changed", err, name, layout.FormatSize(before.Free))
 	case errors.Is(err, console.ErrInterrupted):
 		return fmt.Errorf("%w, so nothing was changed", err)
 	default:

@@ -1,12 +1,11 @@
 package access
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
 
-	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/files"
@@ -20,37 +19,37 @@ type FormatOptions struct {
 	Fill  Change        // nil leaves the volume empty
 }
 
-// Format makes a volume in the window of a target of which nothing is unlocked yet. If what is to
-// fill it does not fit, nothing is changed.
-func Format(user console.Console, t *target.Target, o FormatOptions) error {
-	options, err := prepareFormat(user, t, o)
+var ownKinds = []string{scan.VolumeKind}
+
+// Format makes a flashfs volume in the window of a target of which nothing is unlocked yet. If what is
+// to fill it does not fit, nothing is changed.
+func (r Request) Format(t *target.Target, o FormatOptions) error {
+	options, err := r.searchOn(t).prepareFormat(o)
 	if err != nil {
 		return err
 	}
-	fill := o.Fill
-	if fill == nil {
-		fill = func(files.System) error { return nil }
-	}
+	fill := o.fill()
 	// A new image is its own rehearsal: a failure removes it.
 	if !t.Created {
 		if err := rehearse(t, volume.Format, options, fill); err != nil {
 			return err
 		}
 	}
-	options.Logger = user.Logger(slog.LevelWarn)
+	options.Logger = r.Console.Logger(slog.LevelWarn)
 	v, err := formatVolume(t, options)
 	switch {
 	case err != nil:
 		return err
 	case t.Created:
-		return try(t, v, fill)
+		return try(t.Name, files.OfVolume(v), fill)
 	default:
 		return carryOut(v, fill)
 	}
 }
 
 // prepareFormat unlocks the window if it may be formatted, and returns the options of the new volume.
-func prepareFormat(user console.Console, t *target.Target, o FormatOptions) (volume.Options, error) {
+func (s search) prepareFormat(o FormatOptions) (volume.Options, error) {
+	t := s.t
 	options, err := standstillOptions()
 	if err != nil {
 		return options, err
@@ -58,12 +57,11 @@ func prepareFormat(user console.Console, t *target.Target, o FormatOptions) (vol
 	if err := checkWindow(t); err != nil {
 		return options, err
 	}
-	err = checkUnused(t)
-	_, used := errors.AsType[usedError](err)
-	switch {
-	case used && !o.Force:
-		return options, fmt.Errorf("%w; --force formats it all the same, and loses %s", err, contentsOf(user, t))
-	case !used && err != nil:
+	used, err := s.checkMayFormat(o.Force)
+	if err == nil {
+		err = s.warnOfDevice(ownKinds)
+	}
+	if err != nil {
 		return options, err
 	}
 	if o.Owner != nil {

@@ -2,6 +2,7 @@ package access
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -35,7 +36,7 @@ func locateVolume(t *target.Target, flags target.Flags) (layout.Range, error) {
 		return layout.Range{}, fmt.Errorf("%s: %w", t.Name, err)
 	}
 	if len(found) == 0 {
-		return layout.Range{}, explainNoVolume(t, flags)
+		return layout.Range{}, ftl.ErrNoVolume
 	}
 	window, chip := found[0].Window, t.Device.Geometry().Whole()
 	switch chosen := flags.HasOffset() && window.Start == t.Window.Start; {
@@ -55,7 +56,11 @@ func locateVolume(t *target.Target, flags target.Flags) (layout.Range, error) {
 	return window, nil
 }
 
-func explainNoVolume(t *target.Target, flags target.Flags) error {
+// explainNoVolume reads on to say more than cause, unless that has said it all.
+func explainNoVolume(t *target.Target, flags target.Flags, cause error) error {
+	if _, explained := errors.AsType[noVolumeError](cause); explained {
+		return cause
+	}
 	where := t.Name
 	if flags.HasWindow() {
 		where += " at " + t.Window.String()

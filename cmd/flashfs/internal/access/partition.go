@@ -14,35 +14,45 @@ func (r Request) WindowOfPartition() (target.Flags, error) {
 	if flags.Partition == "" {
 		return flags, nil
 	}
-	s, err := scan.Target(r.Console, r.Name, flags)
+	m, err := r.mapWithPartition()
 	if err != nil {
 		return flags, err
 	}
-	window, err := s.Window(flags)
-	if err == nil && len(s.Undone) > 0 {
-		err = fmt.Errorf("%s is no plain image of a chip, and so is read-only", r.Name)
+	window, err := m.Window(flags)
+	if err == nil && !m.Verbatim {
+		err = fmt.Errorf("%s is no plain image of a chip, and so is read-only; 'flashfs convert' makes one of it", r.Name)
 	}
-	flags.Partition, flags.Offset, flags.Size = "", target.Size(window.Start), target.Size(window.Size())
+	flags = flags.At(window.Start)
+	flags.Size = target.Size(window.Size())
 	return flags, err
 }
 
-// volumeOfPartition turns --partition into the offset of the flashfs volume there.
-func (r Request) volumeOfPartition() (target.Flags, error) {
-	flags := r.Flags
-	if flags.Partition == "" {
-		return flags, nil
+// mapWithPartition reads no more of a chip than its table, if that is in a usual place.
+func (r Request) mapWithPartition() (*scan.Map, error) {
+	if target.IsFile(r.Name) {
+		return scan.File(r.Name)
 	}
-	s, err := scan.Target(r.Console, r.Name, r.Flags)
+	t, err := target.Connect(r.Name, r.Flags.WholeChip(), target.ReadOnly)
 	if err != nil {
-		return flags, err
+		return nil, err
 	}
-	chosen, err := s.Choose(r.Flags)
+	s := r.searchOn(t)
+	partitions, err := s.survey.Partitions()
+	m := &scan.Map{Dump: &dump.Dump{Size: t.Size(), Partitions: partitions}, Name: r.Name, Verbatim: true}
+	if err == nil && len(partitions) == 0 {
+		m, err = s.mapOf(t.Device.Geometry().Whole())
+	}
+	return m, t.Finish(err)
+}
+
+// partitions returns those of a file, or of a chip's table in a usual place.
+func (s search) partitions() ([]dump.Partition, error) {
+	if !target.IsFile(s.Name) {
+		return s.survey.Partitions()
+	}
+	d, err := scan.WithoutOwn(s.Name)
 	if err != nil {
-		return flags, err
+		return nil, err
 	}
-	if chosen.Kind != scan.VolumeKind || len(s.Undone) > 0 {
-		return flags, refusal(r.Name, []dump.Region{chosen})
-	}
-	flags.Partition, flags.Offset = "", target.Size(chosen.Start)
-	return flags, nil
+	return d.Partitions, nil
 }

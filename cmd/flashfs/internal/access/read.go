@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"slices"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
@@ -22,61 +23,120 @@ import (
 func (r Request) OpenToRead(logger *slog.Logger) (*Opened, error) {
 	t, err := target.Connect(r.Name, r.Flags.WholeChip(), target.ReadOnly)
 	if errors.Is(err, image.ErrNotImage) {
-		return r.openFromScan(nil)
+		m, err := scan.File(r.Name)
+		if err != nil {
+			return nil, err
+		}
+		chosen, err := m.Choose(r.Flags)
+		return r.openScanned(m, chosen, err)
 	} else if err != nil {
 		return nil, err
 	}
-	window, scanned, err := r.chooseOn(t)
-	if err != nil || scanned != nil {
-		r.Console.Warn(t.Warnings())
-		return scanned, t.Finish(err)
-	}
-	if err := r.unlock(t, window); err != nil {
-		return nil, r.finish(t, err)
-	}
-	v, err := openVolume(t, volume.Options{ReadOnly: true, Logger: logger})
-	return r.opened(t, v, err)
+	return r.searchOn(t).openToRead(volume.Options{ReadOnly: true, Logger: logger, Owner: CurrentOwner()})
 }
 
-// chooseOn returns the window of the volume that is meant, if that can be opened in place, and else
-// the file system as a scan has it.
-func (r Request) chooseOn(t *target.Target) (window layout.Range, scanned *Opened, err error) {
-	whole := t.Device.Geometry().Whole()
-	found, err := locate(t.Device, whole)
-	if err != nil {
-		return window, nil, fmt.Errorf("%s: %w", t.Name, err)
-	}
-	// Where the choice is plain, a chip need not be read from end to end.
-	if asked, err := r.Flags.Window(whole.End); err == nil && r.Flags.Partition == "" && !r.NeedsChoice() {
-		for _, f := range found {
-			if f.Window == asked || r.Flags.HasOffset() && f.Window.Start == asked.Start && asked.Contains(f.Window) {
-				return f.Window, nil, nil
-			}
+// openToRead tries the ways to the volume in the order of how much they read.
+func (s search) openToRead(options volume.Options) (*Opened, error) {
+	if !s.isNarrowed() {
+		if own, err := s.plainlyOwn(); err != nil || !own.Empty() {
+			return s.openOwn(own, options, err)
+		}
+		if found, _ := s.labels(); len(found) > 0 { // It may lie anywhere, whatever a table says.
+			return s.openChosen(nil, options)
 		}
 	}
-	if scanned, err = r.openFromScan(t); err != nil {
-		return window, nil, err
+	suspects, err := s.suspects()
+	if err != nil {
+		return nil, s.finish(s.t, err)
 	}
-	window = scanned.region.Range
-	located := whole.Contains(window) && slices.ContainsFunc(found, func(f ftl.Found) bool { return f.Window == window })
-	if located && scanned.region.Kind == scan.VolumeKind && len(scanned.scan.Undone) == 0 {
-		return window, nil, nil
+	if other, err := s.onDemand(suspects); err != nil {
+		return nil, s.finish(s.t, err)
+	} else if other != nil {
+		return s.openForeign(s.t, other, options)
 	}
-	return window, scanned, nil
+	if s.isNarrowed() {
+		if own, err := s.plainlyOwn(); err != nil || !own.Empty() {
+			return s.openOwn(own, options, err)
+		}
+	}
+	return s.openChosen(suspects, options)
 }
 
-// openFromScan maps a file, or else the chip t, and opens what the flags choose there.
-func (r Request) openFromScan(t *target.Target) (_ *Opened, err error) {
-	var s *scan.Map
-	if target.IsFile(r.Name) {
-		s, err = scan.File(r.Name)
-	} else {
-		s, err = scan.Chip(r.Console, t)
+// openChosen opens what a scan chooses: in place if that is a flashfs volume, which may have locked files.
+func (s search) openChosen(suspects []suspect, options volume.Options) (*Opened, error) {
+	m, chosen, err := s.scanned(suspects)
+	scanned, err := s.openScanned(m, chosen, err)
+	if err == nil && chosen.Kind == scan.VolumeKind && m.Verbatim && chosen.End <= m.Size {
+		if own, err := s.labelled(chosen.Range); err != nil || own == chosen.Range {
+			return s.openOwn(own, options, err)
+		}
+	}
+	return scanned, s.finish(s.t, err)
+}
+
+// plainlyOwn returns the window of a flashfs volume that the flags name beyond doubt, or an empty one.
+func (s search) plainlyOwn() (layout.Range, error) {
+	asked, err := s.Flags.Window(s.t.Size())
+	if err != nil || s.Flags.Partition != "" {
+		return layout.Range{}, nil //nolint:nilerr // It may be an address of a container.
+	}
+	own, err := s.labelled(asked)
+	if isMeant := own == asked || s.Flags.HasOffset() && asked.Contains(own); err != nil || !isMeant || s.NeedsChoice() {
+		return layout.Range{}, err
+	}
+	return own, nil
+}
+
+// labelled returns the window of the flashfs volume that starts where r does, or an empty one.
+func (s search) labelled(r layout.Range) (layout.Range, error) {
+	found, err := s.labels()
+	if err != nil {
+		return layout.Range{}, fmt.Errorf("%s: %w", s.Name, err)
+	}
+	if i := slices.IndexFunc(found, func(f ftl.Found) bool { return f.Window.Start == r.Start && r.Contains(f.Window) }); i >= 0 {
+		return found[i].Window, nil
+	}
+	return layout.Range{}, nil
+}
+
+// openOwn takes the outcome of looking for a flashfs volume.
+func (s search) openOwn(window layout.Range, options volume.Options, err error) (*Opened, error) {
+	if err == nil {
+		err = s.unlock(s.t, window)
 	}
 	if err != nil {
-		return nil, err
+		return nil, s.finish(s.t, err)
 	}
-	region, err := s.Choose(r.Flags)
+	v, err := openVolume(s.t, options)
+	return s.opened(s.t, v, err)
+}
+
+// NeedsChoice reports whether a flashfs volume that is found in place may not be what is meant: the
+// flags name a kind, or another volume overlaps it. Only an image is searched for that, since a chip
+// would have to be read from end to end.
+func (r Request) NeedsChoice() bool {
+	if r.Flags.Kind != "" {
+		return true
+	}
+	if info, err := os.Stat(r.Name); err != nil || !info.Mode().IsRegular() || r.Flags.HasWindow() {
+		return false
+	}
+	overlapsOwn := func(d *dump.Dump) bool {
+		return slices.ContainsFunc(ftl.LocateInDump(d.Bytes(layout.Span(0, d.Size))), func(own ftl.Found) bool {
+			return slices.ContainsFunc(d.FileSystems(), func(other dump.Region) bool {
+				return other.Kind != scan.VolumeKind && other.Overlaps(own.Window)
+			})
+		})
+	}
+	if d, err := scan.WithoutOwn(r.Name); err != nil || !overlapsOwn(d) {
+		return false
+	}
+	m, err := scan.File(r.Name) // which knows an image that is only a file in the volume
+	return err == nil && overlapsOwn(m.Dump)
+}
+
+// openScanned takes the outcome of choosing a region of a map.
+func (r Request) openScanned(s *scan.Map, region dump.Region, err error) (*Opened, error) {
 	if err != nil {
 		return nil, err
 	}

@@ -2,11 +2,10 @@ package access
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"strings"
 
-	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
-	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 )
 
@@ -14,6 +13,19 @@ import (
 type usedError string
 
 func (e usedError) Error() string { return string(e) }
+
+// checkMayFormat fails if the target's window is in use, unless it is forced.
+func (s search) checkMayFormat(force bool) (used bool, err error) {
+	err = checkUnused(s.t)
+	switch _, used = errors.AsType[usedError](err); {
+	case !used:
+		return false, err
+	case force:
+		return true, nil
+	default:
+		return true, fmt.Errorf("%w; --force formats it all the same, and loses %s", err, s.contents())
+	}
+}
 
 // checkUnused fails unless the target's window is blank, and not the free space of a volume.
 func checkUnused(t *target.Target) error {
@@ -35,17 +47,17 @@ func checkUnused(t *target.Target) error {
 	return err
 }
 
-// contentsOf says what is in the target's window, as far as a scan can tell.
-func contentsOf(user console.Console, t *target.Target) string {
+// contents says what is in the target's window, as far as a scan can tell.
+func (s search) contents() string {
 	const mostNamed = 4
-	s, err := scan.Chip(user, t)
+	m, err := s.mapOf(s.t.Window)
 	if err != nil {
 		return "what is there"
 	}
 	var names []string
 	others := "what is there"
-	for _, region := range s.FileSystems() {
-		if region.Overlaps(t.Window) && len(names) < mostNamed {
+	for _, region := range m.FileSystems() {
+		if region.Overlaps(s.t.Window) && len(names) < mostNamed {
 			names, others = append(names, fmt.Sprintf("the %s volume at %#x, ", region.Kind, region.Start)), "and all else that is there"
 		}
 	}

@@ -3,6 +3,7 @@ package access
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"os"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
@@ -11,43 +12,41 @@ import (
 	"github.com/flashfs/flashfs/layout"
 )
 
-// OpenVolume opens a flashfs volume in place, for writing unless the options say otherwise.
-func (r Request) OpenVolume(options volume.Options) (*Opened, error) {
-	mode := target.ReadWrite
-	if options.ReadOnly {
-		mode = target.ReadOnly
-	}
-	t, err := r.unlockVolume(mode)
+// Open opens a volume of any format in place, for writing unless the options say otherwise.
+func (r Request) Open(options volume.Options) (*Opened, error) {
+	t, other, err := r.connectInPlace(modeFor(options))
 	if err != nil {
 		return nil, err
+	}
+	if other != nil {
+		return r.openForeign(t, other, options)
 	}
 	v, err := openVolume(t, options)
 	return r.opened(t, v, err)
 }
 
-// OnVolume runs work between [Request.OpenVolume] and [Opened.Finish].
+func modeFor(options volume.Options) target.Mode {
+	if options.ReadOnly {
+		return target.ReadOnly
+	}
+	return target.ReadWrite
+}
+
+// OnVolume runs work on a flashfs volume that is opened in place, and refuses any other.
 func (r Request) OnVolume(options volume.Options, work func(*target.Target, *volume.Volume) error) error {
-	opened, err := r.OpenVolume(options)
+	t, other, err := r.connectInPlace(modeFor(options))
 	if err != nil {
 		return err
 	}
-	return opened.Finish(work(opened.Target, opened.Volume))
-}
-
-// unlockVolume returns the target, whose window is the volume's.
-func (r Request) unlockVolume(mode target.Mode) (*target.Target, error) {
-	t, flags, err := r.connect(mode)
+	if other != nil {
+		return r.finish(t, foreignError{fmt.Errorf("%s holds %s at %#x, and this takes a flashfs volume", r.Name, other.region.Kind, other.region.Start)})
+	}
+	v, err := openVolume(t, options)
+	opened, err := r.opened(t, v, err)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	window, err := locateVolume(t, flags)
-	if err == nil {
-		err = r.unlock(t, window)
-	}
-	if err != nil {
-		return nil, r.finish(t, err)
-	}
-	return t, nil
+	return opened.Finish(work(t, v))
 }
 
 func (r Request) unlock(t *target.Target, window layout.Range) error {
@@ -58,16 +57,6 @@ func (r Request) unlock(t *target.Target, window layout.Range) error {
 		r.BeforeOpen(window)
 	}
 	return t.Unlock(window)
-}
-
-// connect also returns the flags, with an offset in place of a partition.
-func (r Request) connect(mode target.Mode) (*target.Target, target.Flags, error) {
-	flags, err := r.volumeOfPartition()
-	if err != nil {
-		return nil, flags, err
-	}
-	t, err := target.Connect(r.Name, flags, mode)
-	return t, flags, r.nameForeign(err)
 }
 
 // aroundLocks tells a volume which blocks of the target's unlocked window it cannot use.
@@ -111,7 +100,7 @@ func guardVolume(t *target.Target, v *volume.Volume, err error) (*volume.Volume,
 }
 
 // CloseVolume closes v after work that ended with err, and returns the first failure.
-func CloseVolume(v *volume.Volume, err error) error {
+func CloseVolume(v io.Closer, err error) error {
 	closeErr := v.Close()
 	if closeErr != nil {
 		closeErr = fmt.Errorf("the last changes were not saved: %w", closeErr)

@@ -84,7 +84,7 @@ func (r *Request) open() (*access.Opened, error) {
 	if r.Options.ReadOnly {
 		return r.OpenToRead(r.Options.Logger)
 	}
-	openToWrite := r.OpenVolume
+	openToWrite := r.Open
 	if r.Create {
 		openToWrite = r.OpenOrCreate
 	}

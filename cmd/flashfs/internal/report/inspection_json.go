@@ -51,12 +51,15 @@ func (p *Pairs) UnmarshalJSON(data []byte) error {
 	return err
 }
 
-// asFields names parameters as the other fields of the JSON are named.
 func asFields(params []dump.Param) (fields Pairs) {
-	separators := strings.NewReplacer(" ", "_", "-", "_")
 	for _, param := range params {
-		param.Name = separators.Replace(strings.ToLower(param.Name))
+		param.Name = JSONName(param.Name)
 		fields = append(fields, param)
 	}
 	return fields
+}
+
+// JSONName names a parameter as the other fields of the JSON are named.
+func JSONName(name string) string {
+	return strings.NewReplacer(" ", "_", "-", "_").Replace(strings.ToLower(name))
 }

@@ -87,10 +87,7 @@ func (s *Map) selectBy(flags target.Flags) (selection, error) {
 	// With both ends given, the user's word counts for more than what the whole dump suggests.
 	part := s.Within(window)
 	isExact := func(r dump.Region) bool { return r.Range == window && opens(r, flags) && r.Volume == "" }
-	found := where(part.Regions, isExact)
-	if live := where(found, isLive); len(live) > 0 {
-		found = live
-	}
+	found := liveOrAll(where(part.Regions, isExact))
 	if len(found) == 0 {
 		found = candidates(part.Regions, flags)
 		if mapped := where(s.Regions, isExact); len(mapped) == 1 {
@@ -135,6 +132,13 @@ func where(regions []dump.Region, holds func(dump.Region) bool) (kept []dump.Reg
 
 func isLive(r dump.Region) bool { return !r.Stored && !r.Remains }
 
+func liveOrAll(regions []dump.Region) []dump.Region {
+	if live := where(regions, isLive); len(live) > 0 {
+		return live
+	}
+	return regions
+}
+
 // opens reports whether the flags allow r, and it has files to give.
 func opens(r dump.Region, flags target.Flags) bool {
 	hasKind := flags.Kind == "" || strings.Contains(strings.ToLower(string(r.Kind)), strings.ToLower(flags.Kind))
@@ -145,20 +149,17 @@ func opens(r dump.Region, flags target.Flags) bool {
 // and nothing live has it.
 func candidates(regions []dump.Region, flags target.Flags) []dump.Region {
 	all := where(regions, func(r dump.Region) bool { return opens(r, flags) && !r.Stored })
-	if live := where(all, isLive); len(live) > 0 || flags.Kind == "" {
-		return live
+	if flags.Kind == "" {
+		return where(all, isLive)
 	}
-	return all
+	return liveOrAll(all)
 }
 
 // at returns what an offset alone can mean.
 func (s *Map) at(offset int64, flags target.Flags) []dump.Region {
 	all := where(s.Regions, func(r dump.Region) bool { return opens(r, flags) && r.Volume == "" })
-	starting := where(all, func(r dump.Region) bool { return r.Start == offset })
-	if live := where(starting, isLive); len(live) > 0 {
-		return live
-	} else if len(starting) > 0 {
-		return starting
+	if starting := where(all, func(r dump.Region) bool { return r.Start == offset }); len(starting) > 0 {
+		return liveOrAll(starting)
 	}
 	// Under wear levelling, none starts where its boot sector is.
 	around := where(all, func(r dump.Region) bool { return isLive(r) && r.Contains(layout.Span(offset, 1)) })
@@ -175,6 +176,8 @@ func (s *Map) at(offset int64, flags target.Flags) []dump.Region {
 const (
 	jffs2 dump.Kind = "JFFS2" // alone does not record where a volume begins
 	ubi   dump.Kind = "UBI"
+
+	espTable dump.Kind = "ESP-IDF partition table"
 )
 
 // jffs2From takes the user's word that a volume begins at an offset inside around, if a sound one does.

@@ -13,7 +13,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
-	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/ftl/volume"
@@ -28,6 +27,8 @@ const VolumeKind = "flashfs"
 type Map struct {
 	*dump.Dump
 	Name string
+	// Verbatim is true if the map is of the target's own bytes, and not of what was unpacked from them.
+	Verbatim bool
 	// Known only of a chip:
 	Part       string
 	ReadLocked layout.Ranges
@@ -60,31 +61,27 @@ func File(name string) (*Map, error) {
 	if s.Size == 0 && len(s.Losses) == 0 {
 		return nil, fmt.Errorf("%s is empty", name)
 	}
+	s.Verbatim = bytes.Equal(s.Bytes(layout.Span(0, s.Size)), data)
 	return s, nil
+}
+
+// WithoutOwn maps the bytes of a file as they are, and spares the time and memory of opening the
+// flashfs volumes there.
+func WithoutOwn(name string) (*dump.Dump, error) {
+	data, err := readDumpFile(name)
+	if err != nil {
+		return nil, err
+	}
+	return dump.Scan(data, dump.Options{Raw: true})
 }
 
 // Chip reads and maps all of an open target.
 func Chip(user console.Console, t *target.Target) (*Map, error) {
-	whole := t.Device.Geometry().Whole()
-	if whole.Size() > dump.MaxSize {
-		return nil, fmt.Errorf("%s is %w", t.Name, dump.ErrTooLarge)
-	}
-	ctx, stop := console.UntilSignal()
-	defer stop()
-	var data []byte
-	err := user.WithProgress("reading", whole.Size(), func(progress func(int64)) (err error) {
-		data, err = rewrite.Read(ctx, t.Device, whole, progress)
-		return err
-	})
-	if err != nil {
+	survey := NewSurvey(user, t)
+	if err := survey.Read(t.Device.Geometry().Whole()); err != nil {
 		return nil, err
 	}
-	s := &Map{Name: t.Name, Part: PartOf(t)}
-	if s.ReadLocked, err = t.ReadLocked(); err != nil {
-		return nil, err
-	}
-	s.Dump, err = dump.Scan(data, dump.Options{Finders: []dump.Finder{findVolumes}, Raw: true})
-	return s, err
+	return survey.Map()
 }
 
 // PartOf returns the name of the target's part, or "" behind MTD and where it is only a guess.

@@ -23,7 +23,8 @@ type Flags struct {
 	Preset   string
 	Settings edit.Settings
 
-	set *pflag.FlagSet
+	set    *pflag.FlagSet
+	placed bool // by At
 }
 
 // Register adds --part, --speed, --offset and --size to a command.
@@ -49,6 +50,15 @@ func (f *Flags) RegisterFiles(set *pflag.FlagSet) {
 // RegisterUnlock adds --unlock, for a command that writes.
 func (f *Flags) RegisterUnlock(set *pflag.FlagSet) {
 	set.BoolVar(&f.Unlock, "unlock", false, "clear an unknown chip's protection bits, and put them back at the end")
+}
+
+// FlagsOf returns what a parsed command line says of the way to a chip.
+func FlagsOf(set *pflag.FlagSet) (f Flags) {
+	own := pflag.NewFlagSet("", pflag.ContinueOnError)
+	f.RegisterChip(own)
+	f.RegisterUnlock(own)
+	set.Visit(func(flag *pflag.Flag) { _ = own.Set(flag.Name, flag.Value.String()) }) // Others are not its own.
+	return f
 }
 
 // WholeChip returns the flags without their window.
@@ -81,8 +91,16 @@ func (f Flags) ChipFlags() string {
 	return text
 }
 
+// At returns the flags with an offset in place of any partition.
+func (f Flags) At(offset int64) Flags {
+	f.Offset, f.Partition, f.placed = Size(offset), "", true
+	return f
+}
+
 // HasOffset reports whether an offset was given, be it 0.
-func (f Flags) HasOffset() bool { return f.Offset != 0 || f.set != nil && f.set.Changed("offset") }
+func (f Flags) HasOffset() bool {
+	return f.Offset != 0 || f.placed || f.set != nil && f.set.Changed("offset")
+}
 
 // HasWindow reports whether an offset or a size was given.
 func (f Flags) HasWindow() bool { return f.HasOffset() || f.Size != 0 }

@@ -1,6 +1,7 @@
 package target
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -64,17 +65,14 @@ func (f Flags) OptionsFor(format edit.Format) (edit.Options, error) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(f.Settings)) {
 		if !slices.ContainsFunc(format.Parameters, func(p edit.Parameter) bool { return p.Name == name }) {
-			return edit.Options{}, console.UsageErrorf("%s has no parameter %q%s", format.Name, name, listParameters(format))
+			return edit.Options{}, console.UsageErrorf("%s has no parameter %q; it has:%s", format.Name, name, cmp.Or(ListParameters(format), " none"))
 		}
 	}
 	return edit.Options{Settings: f.Settings, Preset: preset}, nil
 }
 
-func listParameters(format edit.Format) string {
-	if len(format.Parameters) == 0 {
-		return ", nor any other"
-	}
-	list := "; it has:"
+// ListParameters describes each parameter of a format, on a new line.
+func ListParameters(format edit.Format) (list string) {
 	for _, p := range format.Parameters {
 		list += fmt.Sprintf("\n  %-16s %s", p.Name, p.Help)
 	}

@@ -37,6 +37,7 @@ var Format = edit.Format{
 		// CONFIG_FS_FATFS_MAX_SS, _MAX_ROOT_ENTRIES and _LFN, and f_mkfs as fat_fs.c calls it.
 		"zephyr": {levellingName: none, sectorSizeName: "512", tablesName: "1", rootEntriesName: "512", longNamesName: string(noLongNames)},
 	},
+	Overlays:      true,
 	Marked:        marked,
 	Open:          open,
 	Create:        create,

@@ -12,6 +12,7 @@ var Format = edit.Format{
 	Parameters:    parameters,
 	Presets:       presets,
 	PowerSafe:     true,
+	Overlays:      true,
 	Marked:        marked,
 	Open:          open,
 	Create:        create,

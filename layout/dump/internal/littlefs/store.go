@@ -61,7 +61,7 @@ func (s *store) root() *node { return s.nodes[edit.Root] }
 
 // Traits implements [edit.Store].
 func (s *store) Traits() edit.Traits {
-	traits := edit.Traits{MaxName: s.longestName(), TimeStep: s.times.step}
+	traits := edit.Traits{MaxName: s.longestName(), Size: s.super.blockSize * s.super.blockCount, TimeStep: s.times.step}
 	if s.super.nameMax == esp8266NameMax {
 		traits.Caveat = esp8266Caveat
 	}

@@ -1,0 +1,114 @@
+package access
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
+	"github.com/flashfs/flashfs/ftl"
+	"github.com/flashfs/flashfs/layout"
+	"github.com/flashfs/flashfs/layout/dump"
+)
+
+// connectInPlace opens the target, and finds the volume that the request means. A flashfs volume is then
+// the target's unlocked window, and any other is returned.
+func (r Request) connectInPlace(mode target.Mode) (*target.Target, *foreign, error) {
+	t, err := target.ConnectAny(r.Name, r.Flags, mode)
+	if err != nil {
+		return nil, nil, err
+	}
+	own, other, err := r.searchOn(t).inPlace()
+	if err == nil && other == nil {
+		err = r.unlock(t, own)
+	}
+	if err != nil {
+		return nil, nil, r.finish(t, err)
+	}
+	return t, other, nil
+}
+
+// inPlace returns the window of a flashfs volume, or a foreign one that can be written. A flashfs
+// volume that nothing overlaps is meant whatever else the target holds.
+func (s search) inPlace() (own layout.Range, other *foreign, err error) {
+	var suspects []suspect
+	findOnDemand := func() {
+		if suspects, err = s.suspects(); err == nil {
+			other, err = s.onDemand(suspects)
+		}
+	}
+	if s.isNarrowed() && !s.AnyFormat {
+		if findOnDemand(); err != nil || other != nil {
+			return own, other, err
+		}
+	}
+	missing := ftl.ErrNoVolume // or a reason that says more
+	if s.Flags.Partition == "" && s.Flags.Kind == "" && !s.t.IsPlain() {
+		switch own, missing = locateVolume(s.t, s.Flags); {
+		case missing == nil:
+			if contested, err := s.isContested(own); err != nil || !contested {
+				return own, nil, err
+			}
+		case !errors.Is(missing, ftl.ErrNoVolume) || s.AnyFormat:
+			return own, nil, missing
+		case !s.isNarrowed():
+			if findOnDemand(); err != nil || other != nil {
+				return own, other, err
+			}
+		}
+	}
+	m, chosen, err := s.scanned(suspects)
+	switch {
+	case m != nil && err != nil && missing != nil && s.Flags.Partition == "" && s.Flags.Kind == "" && m.Verbatim && !s.t.IsPlain() && !hasForeign(m):
+		return own, nil, explainNoVolume(s.t, s.Flags, missing)
+	case err != nil:
+		return own, nil, err
+	case chosen.Kind == scan.VolumeKind:
+		own, err = s.ownAt(m, chosen, missing)
+		return own, nil, err
+	case s.AnyFormat:
+		return own, nil, ftl.ErrNoVolume
+	}
+	if err := s.checkEditable(m, chosen); err != nil {
+		return own, nil, err
+	}
+	for _, note := range m.Notes(chosen, s.Flags) {
+		s.Console.Notef("%s", note)
+	}
+	other, err = s.foreignAt(m, chosen)
+	return own, other, err
+}
+
+func hasForeign(m *scan.Map) bool {
+	return slices.ContainsFunc(m.Regions, func(r dump.Region) bool { return r.Kind != scan.VolumeKind && (r.FS != nil || r.Salvage != nil) })
+}
+
+// isContested reports whether firmware may have made a volume of its own over a flashfs volume.
+func (s search) isContested(own layout.Range) (bool, error) {
+	if s.AnyFormat {
+		return false, nil // The caller has asked NeedsChoice.
+	}
+	others, err := s.othersIn(own, nil)
+	return len(others) > 0, err
+}
+
+// ownAt returns the window of a flashfs volume that a scan has chosen.
+func (s search) ownAt(m *scan.Map, chosen dump.Region, missing error) (layout.Range, error) {
+	if err := refuseRepacked(m, chosen); err != nil {
+		return layout.Range{}, err
+	}
+	if s.t.IsPlain() && chosen.End > m.Size {
+		return layout.Range{}, foreignError{fmt.Errorf("%s: %w: it has %s, and its volume lies at %v; 'flashfs get' copies what is left",
+			s.Name, ftl.ErrTruncated, layout.FormatSize(m.Size), chosen.Range)}
+	}
+	if s.t.IsPlain() || chosen.Start%s.t.Device.Geometry().SectorSize() != 0 {
+		return layout.Range{}, refuse(s.Name, chosen, "the file is no plain image of a chip, for its sectors are not whole")
+	}
+	// What the labels say of a wrong offset or size is more exact than what a scan can.
+	if missing != nil && s.Flags.HasWindow() && s.Flags.Kind == "" {
+		return layout.Range{}, explainNoVolume(s.t, s.Flags, missing)
+	}
+	s.t.Window = layout.Range{Start: chosen.Start, End: s.t.Size()}
+	return locateVolume(s.t, target.Flags{}.At(chosen.Start))
+}
