@@ -9,7 +9,7 @@ import (
 
 func fatFs(t *testing.T) []string {
 	needProgram(t, "fsck.fat")
-	return []string{needProgram(t, "micropython"), "-X", "heapsize=128M", "testdata/fat.py"}
+	return []string{needProgram(t, "micropython"), "-X", "heapsize=16M", "testdata/fat.py"}
 }
 
 func TestFAT(t *testing.T) {

@@ -152,7 +152,6 @@ func (l wearLayer) writeBookkeeping(flash edit.Flash) error {
 			return err
 		}
 	}
-	const configSize, padding = 36, 12
 	fields := encode(configSize, 0, uint32(l.Size()), flashSector, flashSector, erasesPerMove, recordSize, l.version, copyBufferSize)
-	return flash.Program(config.Start, append(fields, make([]byte, padding)...))
+	return flash.Program(config.Start, fields)
 }

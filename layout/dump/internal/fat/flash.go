@@ -67,6 +67,16 @@ func (d *flashDisk) read(address, size int64) []byte {
 	return p
 }
 
+// pieces is like read, but appends each part that lies in order on the flash to list.
+func (d *flashDisk) pieces(list [][]byte, address, size int64) [][]byte {
+	for p := d.read(address, size); len(p) > 0; {
+		_, run := d.locate(address)
+		run = min(run, int64(len(p)))
+		list, address, p = append(list, p[:run]), address+run, p[run:]
+	}
+	return list
+}
+
 func (d *flashDisk) writeAt(address int64, p []byte) error {
 	if d.noted {
 		if err := d.finishErase(); err != nil {

@@ -41,6 +41,19 @@ func (s *store) link(n, dir *node, name string, slots []byte) {
 	}
 	n.parent, n.name = dir, name
 	f.add(s.names.fold(name), n, slots)
+	if next := n.first + n.count; s.hasLost && s.endsWithFlashSector(dir, next) {
+		// Beside lost clusters, a scan would take the zeros that follow for a sector that was wiped.
+		f.put(next, []byte{deletedMark})
+	}
+}
+
+// endsWithFlashSector reports whether a slot is the end mark, and the first of a levelled flash sector.
+func (s *store) endsWithFlashSector(dir *node, slot int) bool {
+	if s.disk.layer == nil || slot == dir.folder.capacity() || dir.folder.slots(slot, 1)[0] != endMark {
+		return false
+	}
+	address, _ := s.locate(dir, int64(slot)*entrySize, entrySize)
+	return address%flashSector == 0
 }
 
 func (s *store) unlink(n *node) { s.change(n.parent).remove(s.names.fold(n.name), n) }

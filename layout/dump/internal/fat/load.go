@@ -110,9 +110,9 @@ func takeSurvey(d *flashDisk, b bootSector, t table) (*survey, error) {
 	return s, d.err
 }
 
-func (s *survey) visit(n *node) (err error) {
+func (s *survey) visit(n *node) error {
 	if n.parent == nil && s.width != 32 {
-		return s.readFolder(n, [][]byte{s.disk.read(s.rootStart, s.rootSize)})
+		return s.readFolder(n, s.disk.pieces(nil, s.rootStart, s.rootSize))
 	}
 	first := s.rootCluster
 	if n.parent != nil {
@@ -120,9 +120,11 @@ func (s *survey) visit(n *node) (err error) {
 	}
 	isFile := n.parent != nil && !n.entry().isDirectory()
 	if first != 0 || !isFile {
-		if n.chain, err = s.allocation.follow(s.table, first, toTheEnd); err != nil {
-			return err
+		chain, err := s.allocation.follow(s.table, first, toTheEnd)
+		if err != nil {
+			return s.explain(err, first)
 		}
+		n.chain = chain
 	}
 	switch length := int64(len(n.chain)); {
 	case isFile && length < s.clustersFor(n.entry().size()):
@@ -134,12 +136,21 @@ func (s *survey) visit(n *node) (err error) {
 	}
 	var pieces [][]byte
 	for _, cluster := range n.chain {
-		pieces = append(pieces, s.disk.read(s.clusterStart(cluster), s.clusterSize))
+		pieces = s.disk.pieces(pieces, s.clusterStart(cluster), s.clusterSize)
 	}
 	if n.parent != nil && !entry(pieces[0]).isSelf() {
 		return errNoDirectory
 	}
 	return s.readFolder(n, pieces)
+}
+
+// explain names the other entry, if a chain failed because that has the same first cluster.
+func (s *survey) explain(err error, first int64) error {
+	i := slices.IndexFunc(s.nodes, func(n *node) bool { return len(n.chain) > 0 && n.chain[0] == first })
+	if i < 0 {
+		return err
+	}
+	return fmt.Errorf("it shares its clusters with %s, as after a power loss in a rename", s.nodes[i].path())
 }
 
 // readFolder leaves out the long entries that belong to no short one, and whatever lies behind the end
@@ -176,23 +187,14 @@ func (s *survey) readFolder(dir *node, pieces [][]byte) error {
 	if walked.ruined {
 		return errRuinedEntries
 	}
-	s.mayBeZeroed = s.mayBeZeroed || walked.mayBeZeroed || dir.chain == nil && s.endsAtFlashSector(next*entrySize)
+	s.mayBeZeroed = s.mayBeZeroed || walked.mayBeZeroed
 	f.touchDifferences(stored)
 	return nil
 }
 
-// endsAtFlashSector reports whether a levelled root of that size leaves whole flash sectors unused.
-func (s *survey) endsAtFlashSector(size int) bool {
-	return s.disk.layer != nil && (s.rootStart+roundUp(int64(size), minSectorSize))%flashSector == 0
-}
-
-// mayHaveLostFiles reports whether a directory may have been zeroed, given that some clusters belong to
-// no file. Alone, those are what a power loss leaves. They stay in use, as under FatFs, so that what
-// they hold can still be recovered.
-func (s *survey) mayHaveLostFiles() bool {
-	if !s.mayBeZeroed {
-		return false
-	}
+// hasLostClusters reports whether some belong to no file. Alone, those are what a power loss leaves.
+// They stay in use, as under FatFs, so that what they hold can still be recovered.
+func (s *survey) hasLostClusters() bool {
 	for cluster := range s.allocation.end {
 		if s.allocation.isLost(cluster) {
 			return true

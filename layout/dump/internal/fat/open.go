@@ -45,7 +45,7 @@ var errUnclear = errors.New("the volume's own records do not show how it is laid
 
 func open(flash edit.Flash, o edit.Options) (edit.Store, error) {
 	found, clusters, err := loadEvident(flash)
-	if errors.Is(err, errUnclear) || errors.Is(err, edit.ErrUnsound) || err == nil && found.mayHaveLostFiles() {
+	if errors.Is(err, errUnclear) || errors.Is(err, edit.ErrUnsound) || err == nil && found.mayBeZeroed && found.hasLostClusters() {
 		found, clusters, err = loadScanned(flash, o)
 	}
 	if err != nil {

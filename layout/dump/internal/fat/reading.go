@@ -123,7 +123,7 @@ func (r *reading) allowingForLostState() *reading {
 	// An MBR shifts the volume within the flash sectors.
 	lead := min(b.hidden%flashSector, b.start)
 	sectors := (lead+b.size+flashSector-1)/flashSector + 1
-	if !b.mayBeLevelled() || sectors > maxLevelledSectors {
+	if !b.mayBeLevelled() || b.fillsPlainly(int64(len(dump))) || sectors > maxLevelledSectors {
 		return r
 	}
 	layer := wearLayer{wearState: wearState{sectors: sectors}, Range: layout.Span(b.start-lead, sectors*flashSector), spareSector: 1}

@@ -22,6 +22,7 @@ type store struct {
 
 	names        longNames
 	hadLongNames bool
+	hasLost      bool // clusters that belong to no file
 	noReserve    bool
 	now          time.Time
 
@@ -31,7 +32,8 @@ type store struct {
 
 func newStore(found *survey, clusters *clusterMap, o edit.Options) (*store, error) {
 	s := &store{
-		bootSector: found.bootSector, disk: found.disk, clusters: clusters, hadLongNames: found.hasLongNames,
+		bootSector: found.bootSector, disk: found.disk, clusters: clusters,
+		hadLongNames: found.hasLongNames, hasLost: found.hasLostClusters(),
 		nodes: map[edit.ID]*node{}, touched: map[edit.ID]*node{}, noReserve: o.NoReserve, now: o.Now,
 	}
 	var err error
@@ -139,18 +141,23 @@ func (s *store) ReadAt(id edit.ID, p []byte, offset int64) error {
 	return s.eachRun(s.nodes[id], offset, p, s.disk.readAt)
 }
 
+// locate gives the address of an offset of n, and how many of size bytes lie in order from there.
+func (s *store) locate(n *node, offset, size int64) (address, run int64) {
+	if n.parent == nil && s.width != 32 {
+		return s.rootStart + offset, size
+	}
+	i, within := offset/s.clusterSize, offset%s.clusterSize
+	address, run = s.clusterStart(n.chain[i])+within, s.clusterSize-within
+	for ; run < size && n.chain[i+1] == n.chain[i]+1; i++ {
+		run += s.clusterSize
+	}
+	return address, min(run, size)
+}
+
 // eachRun calls do for each part of p that lies in order on the disk, if p is put at an offset of n.
 func (s *store) eachRun(n *node, offset int64, p []byte, do func(address int64, part []byte) error) error {
-	if n.parent == nil && s.width != 32 {
-		return do(s.rootStart+offset, p)
-	}
 	for len(p) > 0 {
-		i, within := offset/s.clusterSize, offset%s.clusterSize
-		address, run := s.clusterStart(n.chain[i])+within, s.clusterSize-within
-		for ; run < int64(len(p)) && n.chain[i+1] == n.chain[i]+1; i++ {
-			run += s.clusterSize
-		}
-		run = min(run, int64(len(p)))
+		address, run := s.locate(n, offset, int64(len(p)))
 		if err := do(address, p[:run]); err != nil {
 			return err
 		}

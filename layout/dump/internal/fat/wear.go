@@ -20,6 +20,7 @@ const (
 	recordSize         = 16
 	oldStateHeader     = 32 // of version 1
 	maxStateHeader     = 64
+	configSize         = 36
 	maxLevelledSectors = 256 * layout.MiB / flashSector // more than any chip that ESP-IDF drives
 
 	// stateMark is the sector size in a state, less its first byte: a zero is slow to search for.
