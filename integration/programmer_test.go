@@ -118,8 +118,10 @@ func (r *rig) checkNoComplaints() {
 }
 
 // overTCP returns the TARGET of the rig on the loopback network.
-func (r *rig) overTCP() string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+func (r *rig) overTCP() string { return r.listenAt("127.0.0.1:0") }
+
+func (r *rig) listenAt(address string) string {
+	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		r.t.Fatal(err)
 	}
