@@ -5,6 +5,7 @@ import (
 
 	"github.com/flashfs/flashfs/layout/dump/edit"
 	"github.com/flashfs/flashfs/layout/dump/internal/fat"
+	"github.com/flashfs/flashfs/layout/dump/internal/jffs2"
 	"github.com/flashfs/flashfs/layout/dump/internal/littlefs"
 	"github.com/flashfs/flashfs/layout/dump/internal/nvs"
 	"github.com/flashfs/flashfs/layout/dump/internal/spiffs"
@@ -17,6 +18,7 @@ func Formats() []edit.Format {
 		littlefs.Format,
 		fat.Format,
 		spiffs.Format,
+		jffs2.Format,
 		nvs.Format,
 		uboot.Format,
 	}

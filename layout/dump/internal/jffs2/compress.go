@@ -11,8 +11,10 @@ import (
 )
 
 const (
-	compressorNone = 0
-	compressorZero = 1 // a hole, with no data
+	compressorNone  = 0
+	compressorZero  = 1 // a hole, with no data
+	compressorRtime = 2
+	compressorZlib  = 6
 
 	// A node holds at most one page of the machine that wrote it.
 	maxExpandedSize = 256 * layout.KiB
@@ -22,10 +24,10 @@ var compressors = map[byte]struct {
 	name   string
 	decode codec.Decoder
 }{
-	2: {"rtime", decodeRtime},
-	6: {"zlib", codec.Zlib},
-	7: {"LZO", codec.LZO},
-	8: {"LZMA", decodeLZMA},
+	compressorRtime: {"rtime", decodeRtime},
+	compressorZlib:  {"zlib", codec.Zlib},
+	7:               {"LZO", codec.LZO},
+	8:               {"LZMA", decodeLZMA},
 }
 
 func compressorName(id byte) string {

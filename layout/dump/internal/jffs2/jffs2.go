@@ -1,9 +1,21 @@
-// Package jffs2 reads JFFS2, the journalling flash file system of Linux, in either byte order.
+// Package jffs2 reads and writes JFFS2, the journalling flash file system of Linux, in either byte order.
 //
 // A volume has no superblock. It is a heap of checksummed nodes, each giving one version of a name
 // or of a stretch of a file, and the highest version wins. So volumes are found by finding nodes,
 // and told apart by nodes that cannot belong together. Summaries only repeat what the nodes say, and
 // are passed over, as are extended attributes.
+//
+// # Writing
+//
+// A [store] holds the tree of files, and a [journal] the erase blocks under it. Linux cancels a node
+// by programming its header a second time, which we may not do. Two things follow.
+//
+// Linux, unless built for summaries, removes a name by cancelling its newest entry, and drops a
+// deletion when it collects it. Any older entry for that name would then count again. So the block
+// that holds a superseded entry is collected and erased, by the end of Sync at the latest.
+//
+// And a node cannot be taken back. So nodes are written in batches, each hidden until it is whole:
+// see [journal.commit].
 package jffs2
 
 import (
@@ -81,27 +93,41 @@ func describe(dump []byte, g group) region.Region {
 }
 
 func parameters(nodes []node, blocks grid) []region.Param {
-	params := []region.Param{{Name: "byte order", Value: "little-endian"}}
-	if nodes[0].bigEndian {
-		params[0].Value = "big-endian"
-	}
+	params := []region.Param{{Name: "byte order", Value: orderName(nodes[0].bigEndian)}}
 	if blocks.size > 0 {
 		params = append(params, region.Size("erase block", int64(blocks.size)))
 	}
 	if used := compressorsUsed(nodes); used != "" {
 		params = append(params, region.Param{Name: "compression", Value: used})
 	}
-	if slices.ContainsFunc(nodes, func(n node) bool { return n.kind == kindSummary }) {
+	if hasKind(nodes, kindSummary) {
 		params = append(params, region.Param{Name: "summaries", Value: "yes"})
 	}
 	return params
 }
 
+func orderName(bigEndian bool) string {
+	if bigEndian {
+		return "big-endian"
+	}
+	return "little-endian"
+}
+
+func hasKind(nodes []node, kind uint16) bool {
+	return slices.ContainsFunc(nodes, func(n node) bool { return n.kind == kind })
+}
+
 func compressorsUsed(nodes []node) string {
 	used := map[string]bool{}
 	for _, n := range nodes {
-		if n.kind == kindInode && n.state == sound && n.compressor() > compressorZero {
+		if n.kind != kindInode || n.state != sound {
+			continue
+		}
+		if n.compressor() > compressorZero {
 			used[compressorName(n.compressor())] = true
+		}
+		if wished, known := compressors[n.wishedCompressor()]; known && n.owner() == rootInode {
+			used[wished.name] = true
 		}
 	}
 	return strings.Join(slices.Sorted(maps.Keys(used)), " and ")

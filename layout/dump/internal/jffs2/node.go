@@ -15,18 +15,27 @@ const (
 	// flagAccurate is cleared in the type of a node to cancel it in place.
 	flagAccurate = 0x2000
 
+	flagWishedCompressor = 2
+
 	kindDirent        = 0xE001
 	kindInode         = 0xE002
 	kindCleanMarker   = 0x2003
+	kindPadding       = 0x2004
 	kindSummary       = 0x2006
 	kindAttribute     = 0xE008
 	kindAttributeLink = 0xE009
 	// A reader that does not know a kind with these bits must not mount the volume.
 	flagsEssential = 0xC000
+	// One that does not know a kind with the first of them must not write, and with the second must keep the node.
+	flagReadOnly = 0x8000
+	flagKeep     = 0x4000
 
 	headerSize = 12
 	direntSize = 40
 	inodeSize  = 68
+	// The sizes of an extended attribute without its name and value, and of its link to an inode.
+	attributeSize     = 32
+	attributeLinkSize = 28
 	// No node is larger than an erase block.
 	maxNodeSize = 4 * layout.MiB
 )
@@ -51,8 +60,15 @@ type node struct {
 	cut       bool // by the end of the dump
 }
 
-func (n node) order() binary.ByteOrder {
-	if n.bigEndian {
+type byteOrder interface {
+	binary.ByteOrder
+	binary.AppendByteOrder
+}
+
+func (n node) order() byteOrder { return orderOf(n.bigEndian) }
+
+func orderOf(bigEndian bool) byteOrder {
+	if bigEndian {
 		return binary.BigEndian
 	}
 	return binary.LittleEndian
@@ -101,6 +117,25 @@ func (n node) span() layout.Range { return layout.Span(int64(n.u32(44)), int64(n
 func (n node) compressor() byte   { return n.raw[56] }
 func (n node) data() []byte       { return n.raw[inodeSize:][:n.u32(48)] }
 
+// wishedCompressor is the one that the owner of an inode has asked for, or compressorNone.
+func (n node) wishedCompressor() byte {
+	if n.u16(58) != flagWishedCompressor {
+		return compressorNone
+	}
+	return n.raw[57]
+}
+
+// Fields of the link from an inode, its owner, to an extended attribute.
+func (n node) linkedValue() uint32  { return n.u32(16) }
+func (n node) linkSequence() uint32 { return n.u32(20) }
+func (n node) isDeletedLink() bool  { return n.linkSequence()&1 != 0 }
+
+// hasSoundValue tests the name and the value of an extended attribute, which have a NUL between them.
+func (n node) hasSoundValue() bool {
+	end := attributeSize + int(n.raw[21]) + 1 + int(n.u16(22))
+	return end <= len(n.raw) && checksum(n.raw[attributeSize:end]) == n.u32(24)
+}
+
 // checksum is CRC-32 without its two inversions.
 func checksum(data []byte) uint32 { return ^crc32.Update(math.MaxUint32, crc32.IEEETable, data) }
 
@@ -144,6 +179,14 @@ func (n node) verified() node {
 			n.state = badFields
 		} else if len(n.data()) > 0 && checksum(n.data()) != n.u32(60) {
 			n.state = badData
+		}
+	case n.kind == kindAttribute:
+		if size < attributeSize || checksum(n.raw[:28]) != n.u32(28) {
+			n.state = badFields
+		}
+	case n.kind == kindAttributeLink:
+		if size != attributeLinkSize || checksum(n.raw[:24]) != n.u32(24) {
+			n.state = badFields
 		}
 	}
 	return n

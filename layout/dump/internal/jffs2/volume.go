@@ -122,6 +122,8 @@ func (v *volume) take(n node) {
 		if n.kind == kindInode && len(n.raw) >= inodeSize {
 			v.deleted[n.owner()] = true
 		}
+	case n.kind == kindPadding:
+		v.lived = true // mkfs.jffs2 writes none, and each batch of a journal has one
 	case !n.isContent() || (n.state != sound && n.isTorn()):
 	case n.kind == kindInode && n.state != badFields:
 		v.inodes[n.owner()] = append(v.inodes[n.owner()], n)
@@ -221,12 +223,19 @@ func (v *volume) addSpecial(dir *tree.Node, name string, meta tree.Meta, version
 		return nil
 	case meta.Mode&fs.ModeSymlink != 0:
 		return v.files.AddSymlink(dir, name, meta, string(data))
-	case len(data) == 2:
-		meta.Major, meta.Minor = tree.DeviceNumbers(uint32(newest.order().Uint16(data)))
-	case len(data) == 4:
-		meta.Major, meta.Minor = tree.DeviceNumbers(newest.order().Uint32(data))
 	}
+	meta.Major, meta.Minor = tree.DeviceNumbers(deviceNumber(newest.order(), data))
 	return v.files.AddSpecial(dir, name, meta)
+}
+
+func deviceNumber(order byteOrder, data []byte) uint32 {
+	switch len(data) {
+	case 2:
+		return uint32(order.Uint16(data))
+	case 4:
+		return order.Uint32(data)
+	}
+	return 0
 }
 
 // addOrphans puts what has lost its name into lost+found, as a file system checker does.

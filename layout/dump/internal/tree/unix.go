@@ -30,3 +30,19 @@ var unixTypes = map[uint32]fs.FileMode{
 func DeviceNumbers(device uint32) (major, minor uint32) {
 	return device >> 8 & 0xFFF, device&0xFF | device>>12&0xFFF00
 }
+
+// PackUnixMode is the reverse of [UnixMode]. It reports whether Unix has that type of file.
+func PackUnixMode(mode fs.FileMode) (packed uint32, ok bool) {
+	packed = uint32(mode.Perm())
+	for bit, flag := range [...]fs.FileMode{fs.ModeSticky, fs.ModeSetgid, fs.ModeSetuid} {
+		if mode&flag != 0 {
+			packed |= 0o1000 << bit
+		}
+	}
+	for bits, fileType := range unixTypes {
+		if fileType == mode.Type() {
+			return packed | bits<<12, true
+		}
+	}
+	return 0, false
+}
