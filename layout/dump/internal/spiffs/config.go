@@ -83,15 +83,8 @@ func parseFrame(s edit.Settings, size int64) (frame, error) {
 		return frame{}, fmt.Errorf("%w: block_size=%d,page_size=%d leaves no room for a magic; give other sizes, or magic=none", edit.ErrSetting, blockSize, pageSize)
 	}
 	blocks, err := s.Number("blocks", size/blockSize, 1, size/blockSize)
-	if err != nil {
-		return frame{}, err
-	}
-	if most := int64((maxPages - 1) / f.pages()); blocks > most {
-		return frame{}, fmt.Errorf("%w: with page_size=%d SPIFFS can number the pages of only %d KiB; give a smaller volume or larger pages",
-			edit.ErrSetting, pageSize, most*blockSize/layout.KiB)
-	}
 	f.blocks = int(blocks)
-	return f, nil
+	return f, err
 }
 
 func parseShape(s edit.Settings, pageSize int) (headerShape, error) {

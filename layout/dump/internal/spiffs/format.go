@@ -84,6 +84,10 @@ func create(device edit.Flash, o edit.Options) (edit.Store, error) {
 	if c.blocks <= keptFree {
 		return nil, fmt.Errorf("%w: SPIFFS needs at least %d blocks of %s", edit.ErrSetting, keptFree+1, layout.FormatSize(int64(c.blockSize)))
 	}
+	if c.blocks > c.mostBlocks() {
+		return nil, fmt.Errorf("%w: with page_size=%d SPIFFS can number the pages of only %d KiB; give a smaller volume or larger pages",
+			edit.ErrSetting, c.pageSize, c.mostBlocks()*c.blockSize/layout.KiB)
+	}
 	if c.shape, err = parseShape(settings, c.pageSize); err != nil {
 		return nil, err
 	}

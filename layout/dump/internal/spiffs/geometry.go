@@ -45,6 +45,9 @@ func (g geometry) lookupPages() int { return max(1, g.pages()*wordSize/g.pageSiz
 // usablePages is how many pages of a block can belong to files.
 func (g geometry) usablePages() int { return g.pages() - g.lookupPages() }
 
+// mostBlocks is how many blocks can have their pages numbered. The blank word is no number.
+func (g geometry) mostBlocks() int { return (maxPages - 1) / g.pages() }
+
 // lookupOffset returns where in a block the owner of its page-th page is noted.
 func (g geometry) lookupOffset(page int) int { return (page - g.lookupPages()) * wordSize }
 

@@ -2,6 +2,8 @@ package spiffs
 
 import (
 	"bytes"
+	"maps"
+	"slices"
 	"time"
 )
 
@@ -23,14 +25,17 @@ func (c *catalog) divideHeaders(table int) headerShape {
 	}
 	const custom = 16
 	both := table - nameOffset
-	longest, padded := 1, both
+	longest, ends := 1, map[int]int{} // how many names have their zeros end at each place
 	for _, header := range c.headers {
 		field, name := c.slice(header.page+nameOffset, both), c.name(header.page, both)
 		if len(name) < len(field) && isText(name) {
 			longest = max(longest, len(name))
-			padded = min(padded, len(field)-len(bytes.TrimLeft(field[len(name):], "\x00")))
+			if rest := bytes.TrimLeft(field[len(name):], "\x00"); len(rest) > 0 && c.fileSize(header.page) > 0 {
+				ends[len(field)-len(rest)]++
+			}
 		}
 	}
+	padded := usualEnd(ends, both)
 	if padded < longest { // the writer left litter behind a name
 		padded = both
 	}
@@ -43,6 +48,20 @@ func (c *catalog) divideHeaders(table int) headerShape {
 		shape.metaSize -= shape.metaSize % wordSize
 	}
 	return shape
+}
+
+// usualEnd returns where the zeros behind most names end. A power loss while a file is made can cut
+// them short, so one name alone does not prove an unheard-of place.
+func usualEnd(ends map[int]int, both int) int {
+	const longestUsualMeta = 8
+	usual, votes := both, 0
+	for _, end := range slices.Sorted(maps.Keys(ends)) {
+		isLikely := both-end <= longestUsualMeta || end%customNameSize < longestUsualMeta && end >= customNameSize
+		if ends[end] >= votes && (ends[end] > 1 || isLikely) {
+			usual, votes = end, ends[end]
+		}
+	}
+	return usual
 }
 
 func (h headerShape) aligned() bool { return h.table%wordSize == 0 }

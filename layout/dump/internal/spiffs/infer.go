@@ -2,7 +2,6 @@ package spiffs
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/flashfs/flashfs/layout/dump/edit"
 )
@@ -51,7 +50,7 @@ func (v *survey) history() *catalog {
 // chooseShape lets settings divide a header otherwise than it seems, if they agree on where its list begins.
 func (v *volume) chooseShape(shown headerShape, o edit.Options) (headerShape, error) {
 	settings := o.Settings.Over(o.Preset)
-	if shown.table != 0 {
+	if preset, err := parseShape(o.Preset, v.pageSize); shown.table != 0 && (err != nil || preset.table != shown.table) {
 		settings = o.Settings.Over(shown.settings())
 	}
 	if settings["name_length"] == "" || settings["meta_length"] == "" {
@@ -79,11 +78,15 @@ func (v *volume) chooseShape(shown headerShape, o edit.Options) (headerShape, er
 // countSlashes returns how many names begin with a slash, and how many do not.
 func (c *catalog) countSlashes() (with, without int) {
 	for _, h := range c.headers {
-		if strings.HasPrefix(string(c.name(h.page, 1)), "/") {
+		switch c.byte(h.page + nameOffset) {
+		case '/':
 			with++
+		case 0xFF: // power was lost before the name was written
+		default:
+			without++
 		}
 	}
-	return with, len(c.headers) - with
+	return with, without
 }
 
 // chooseSlash follows most of the names. A setting may follow the others.
@@ -93,7 +96,7 @@ func (c *catalog) chooseSlash(o edit.Options) (bool, error) {
 		return with > without, nil
 	}
 	slash, err := parseSlash(o.Settings.Over(o.Preset))
-	if err == nil && len(c.headers) > 0 && (slash && with == 0 || !slash && without == 0) {
+	if err == nil && with+without > 0 && (slash && with == 0 || !slash && without == 0) {
 		err = fmt.Errorf("%w: leading_slash=%s is true of no name on the volume", edit.ErrSetting, o.Settings["leading_slash"])
 	}
 	return slash, err

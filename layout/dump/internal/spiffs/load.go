@@ -21,6 +21,9 @@ func (s *store) load(v *volume) error {
 	objects := make([]*object, len(v.files))
 	var twins []int
 	for i, f := range v.files {
+		if s.wasNeverNamed(v, f) {
+			continue
+		}
 		objects[i] = s.objectOf(v, f)
 		if o := objects[i]; s.objects[o.id] == nil && (o.id | indexBit).isOwner() && o.id != deletedID {
 			s.claim(o)
@@ -67,6 +70,13 @@ func (s *store) loadBlocks(v *volume) {
 			}
 		}
 	}
+}
+
+// wasNeverNamed reports whether power was lost before a new file's name was whole. Firmware lists
+// such a file, but cannot open or remove it.
+func (s *store) wasNeverNamed(v *volume, f file) bool {
+	name := v.name(f.page, s.shape.nameSize)
+	return f.size == 0 && len(name) == s.shape.nameSize && name[len(name)-1] == 0xFF
 }
 
 // objectOf leaves noPage for an index page that is missing.

@@ -16,7 +16,6 @@ type object struct {
 	modified time.Time
 	data     []int
 	indexes  []int // the first is its header
-	standIn  bool  // its path is not its name, which is too long
 }
 
 func (s *store) readObject(o *object, p []byte, offset int64) error {

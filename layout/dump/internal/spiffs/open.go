@@ -45,25 +45,20 @@ func locate(dump flash, o edit.Options) (*volume, error) {
 		return nil, fmt.Errorf("%w: it is cut short, at %d of %d bytes", edit.ErrUnsound, len(dump), v.end)
 	}
 	shown := v.frame()
-	if shown.blocks*shown.pages() >= maxPages {
-		return nil, fmt.Errorf("%w: it has more pages than SPIFFS can number", edit.ErrUnsound)
-	}
-	given, err := parseFrame(o.Settings.Over(shown.settings()), int64(len(dump)))
+	defaults := shown.settings()
+	delete(defaults, "blocks")
+	given, err := parseFrame(o.Settings.Over(defaults), int64(len(dump)))
 	if err != nil {
 		return nil, err
 	}
 	_, counted := o.Settings["blocks"]
-	whole := shown
-	whole.blocks = len(dump) / shown.blockSize
 	switch {
-	case given.geometry != shown.geometry || given.magic != shown.magic || given != shown && shown.magic == magicWithLength:
+	case given.geometry != shown.geometry || given.magic != shown.magic || counted && given != shown && shown.magic == magicWithLength:
 		return nil, fmt.Errorf("%w: the volume has %v", edit.ErrSetting, shown.settings())
 	case shown.magic == magicWithLength:
 		return v, nil
-	case counted:
+	case counted || o.Bordered && v.couldFill(given):
 		return v.resized(given), nil
-	case o.Bordered && v.couldFill(whole):
-		return v.resized(whole), nil
 	case shown.magic == noMagic || len(v.endDoubts()) > 0:
 		return nil, fmt.Errorf("%w: nothing proves where it ends; give --size or --partition", edit.ErrUndecided)
 	}
@@ -92,14 +87,18 @@ func (f frame) survey(dump flash) *survey {
 	return &survey{flash: dump, geometry: f.geometry, magic: f.magic, end: f.size()}
 }
 
-// couldFill reports whether all the blocks that f adds to the volume look like its own.
+// couldFill reports whether the blocks that f adds to the volume look like its own. A power loss may
+// have left one erased, but if that is the last it may as well be padding.
 func (v *volume) couldFill(f frame) bool {
-	if f.blocks*f.pages() >= maxPages {
+	if f.blocks > f.mostBlocks() {
 		return false
 	}
-	whole := f.survey(v.flash)
+	whole, unsound := f.survey(v.flash), 0
 	for block := v.end; block < whole.end; block += f.blockSize {
-		if !whole.checkBlock(block).sound() {
+		if whole.checkBlock(block).sound() {
+			continue
+		}
+		if unsound++; unsound > 1 || block+f.blockSize == whole.end {
 			return false
 		}
 	}
@@ -121,8 +120,8 @@ func (v *volume) checkSound() error {
 	if losses := v.losses(); len(losses) > 0 {
 		return fmt.Errorf("%w: %w", edit.ErrUnsound, losses[0])
 	}
-	if v.frame().blocks <= keptFree {
-		return fmt.Errorf("%w: it has too few blocks to be a whole volume", edit.ErrUnsound)
+	if blocks := v.frame().blocks; blocks <= keptFree || blocks > v.mostBlocks() {
+		return fmt.Errorf("%w: it has %d blocks, and SPIFFS works with %d to %d", edit.ErrUnsound, blocks, keptFree+1, v.mostBlocks())
 	}
 	for _, f := range v.files {
 		err := f.err

@@ -38,37 +38,38 @@ func (s *store) checkUnused(path string) error {
 }
 
 // newPath returns the path of what a change makes.
-func (s *store) newPath(c edit.Change) (path string, standIn bool, err error) {
+func (s *store) newPath(c edit.Change) (string, error) {
 	if err := checkName(c.Name); err != nil {
-		return "", false, err
+		return "", err
 	}
 	dir := s.names.nodes[c.Dir]
-	path = s.names.path(dir, c.Name)
-	err = s.checkLength(path)
+	path := s.names.path(dir, c.Name)
+	err := s.checkLength(path)
 	switch {
 	case c.Mode.IsDir():
-		return path, false, err
 	case err == nil:
-		return path, false, s.checkUnused(path)
-	case s.isTemporary(dir, c.Name):
-		if short := s.standInPath(); s.checkLength(short) == nil {
-			return short, true, nil
+		err = s.checkUnused(path)
+	case s.shortens && s.isTemporary(dir, c.Name):
+		if short := s.shorten(dir, c.Name); s.checkLength(short) == nil {
+			return short, nil
 		}
 	}
-	return "", false, err
+	return path, err
 }
 
-// isTemporary reports whether a file is about to be renamed, to a name that will fit.
+// isTemporary reports whether a file is about to be renamed, to a name that may fit.
 func (s *store) isTemporary(dir *node, name string) bool {
 	match := temporaryName.FindStringSubmatch(name)
 	return match != nil && s.checkLength(s.names.path(dir, match[1])) == nil
 }
 
-// standInPath returns an unused path for a temporary file whose own is too long.
-func (s *store) standInPath() string {
+// shorten returns an unused path in dir with as much of name as fits, and a number.
+func (s *store) shorten(dir *node, name string) string {
+	room := s.longestPath() - len(s.names.path(dir, ""))
 	for i := 1; ; i++ {
-		name := fmt.Sprintf(".tmp%d", i)
-		if path := s.names.lead + name; s.paths[path] == 0 && s.names.nodes[edit.Root].children[name] == nil {
+		number := fmt.Sprintf("~%d", i)
+		short := strings.ToValidUTF8(name[:min(max(room-len(number), 0), len(name))], "") + number
+		if path := s.names.path(dir, short); s.paths[path] == 0 && dir.children[short] == nil {
 			return path
 		}
 	}

@@ -38,7 +38,6 @@ func (s *store) Rename(dir edit.ID, name string, newDir edit.ID, newName string)
 		if err := s.tidy(); err != nil {
 			return err
 		}
-		r.standIn = replaced != nil && replaced.file != nil && replaced.file.standIn
 		if err := s.renameObject(r.object, r.to); err != nil {
 			return err
 		}
@@ -59,9 +58,7 @@ func (s *store) planRename(n, parent *node, element string, replaced *node) ([]r
 		renamings = []renaming{{n.file, path}}
 	} else {
 		for _, o := range n.objects() {
-			if !o.standIn {
-				renamings = append(renamings, renaming{o, rebase(o.path, n.depth(), parent.join(element))})
-			}
+			renamings = append(renamings, renaming{o, rebase(o.path, n.depth(), parent.join(element))})
 		}
 	}
 	for _, r := range renamings {

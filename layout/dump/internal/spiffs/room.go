@@ -68,7 +68,7 @@ func (s *store) Fits(changes ...edit.Change) error {
 		if !c.Mode.IsDir() && !c.Mode.IsRegular() {
 			return fmt.Errorf("SPIFFS holds only plain files: %w", fs.ErrPermission)
 		}
-		if _, _, err := s.newPath(c); err != nil {
+		if _, err := s.newPath(c); err != nil {
 			return err
 		}
 		if c.Mode.IsRegular() {

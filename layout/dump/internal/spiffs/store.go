@@ -10,9 +10,10 @@ import (
 // A store is a volume that is open for changes.
 type store struct {
 	config
-	most  limits
-	pages *pager
-	names *names
+	most     limits
+	shortens bool // a temporary name that is too long
+	pages    *pager
+	names    *names
 
 	objects  map[objectID]*object
 	lowestID objectID       // none below it is unused
@@ -28,7 +29,7 @@ func newStore(device edit.Flash, c config, o edit.Options) (*store, error) {
 		return nil, err
 	}
 	return &store{
-		config: c, most: most, pages: newPager(device, c.frame), names: newNames(c.slash),
+		config: c, most: most, shortens: o.ShortenTemporaries, pages: newPager(device, c.frame), names: newNames(c.slash),
 		objects: map[objectID]*object{}, lowestID: 1, paths: map[string]int{},
 	}, nil
 }
@@ -80,7 +81,7 @@ func (s *store) add(c edit.Change) (edit.ID, error) {
 	if c.Mode.IsDir() {
 		return s.names.add(dir, c.Name, c.Name, nil).id, nil
 	}
-	path, standIn, err := s.newPath(c)
+	path, err := s.newPath(c)
 	if err != nil {
 		return 0, err
 	}
@@ -88,7 +89,6 @@ func (s *store) add(c edit.Change) (edit.ID, error) {
 		return 0, err
 	}
 	o := s.newObject(path)
-	o.standIn = standIn
 	s.addObject(o)
 	s.used += s.pagesFor(c.Size)
 	return s.names.add(dir, c.Name, c.Name, o).id, s.writeObject(o, c)
