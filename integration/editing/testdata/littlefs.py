@@ -79,6 +79,14 @@ def truncate(fs, path, size):
         file.write(kept)
 
 
+# Until its first write after a power loss in a rename, its own too, littlefs 2.11 lists one entry too few.
+def finish_rename(fs):
+    try:
+        fs.remove("/no such file")
+    except OSError:
+        pass
+
+
 def walk(fs, directory):
     for entry in list(fs.ilistdir(directory)):
         path = directory + entry[0]
@@ -101,6 +109,7 @@ def obey(fs, flash, verb, words):
     elif verb == "check":
         fs.statvfs("/")  # It follows every link.
     elif verb == "list":
+        finish_rename(fs)
         walk(fs, "/")
         return "end"
     elif verb != "format":
@@ -112,13 +121,15 @@ def main():
     settings = dict(word.split("=") for word in sys.argv[2:])
     flash = Flash(sys.argv[1], int(settings["block_size"]), int(settings["blocks"]))
     script = [line.split() for line in io.open(0).read().split("\n") if line]
-    # The program size is not stored, so each run may have another.
+    # The program size is not stored, so each run may have another. The cache, of four reads, must stay:
+    # littlefs ruins a file in a log that is larger than its cache when it overwrites a part of it.
     random.seed(binascii.crc32(flash.cells))
-    progsize = random.choice([size for size in (1, 16, 32, 128, 256) if flash.block_size % (4 * size) == 0])
+    sizes = [size for size in (1, 16, 32, 64, 128, 256) if flash.block_size % (4 * size) == 0]
+    tuning = {"readsize": sizes[-1], "progsize": random.choice(sizes)}
     if script and script[0] == ["format"]:
-        vfs.VfsLfs2.mkfs(flash, progsize=progsize)
+        vfs.VfsLfs2.mkfs(flash, **tuning)
     try:
-        fs = vfs.VfsLfs2(flash, progsize=progsize)
+        fs = vfs.VfsLfs2(flash, **tuning)
     except OSError as error:
         print("nomount", error)
         return
