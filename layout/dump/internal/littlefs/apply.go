@@ -30,7 +30,7 @@ func (s *store) Apply(change edit.Change) (edit.ID, error) {
 	if err := s.change(func() error { return write(d) }); err != nil {
 		return 0, err
 	}
-	return d.node.id, nil
+	return d.node.id, s.change(func() error { return s.level(d.node.slot().pair) })
 }
 
 // writeEntry writes new contents to free blocks, and then the one commit that puts them in place of the old.

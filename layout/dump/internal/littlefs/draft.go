@@ -77,11 +77,7 @@ func (s *store) draftTime(d *draft) {
 func (s *store) draftRewrite(d *draft) {
 	_, oldSize := d.entry.skipList()
 	d.freedBlocks = s.super.blocksFor(oldSize)
-	inlineMax := s.inlineMax
-	if d.entry.storage == tagInline {
-		inlineMax = max(inlineMax, d.entry.size())
-	}
-	if d.Size <= inlineMax {
+	if d.Size <= s.inlineLimit || d.entry.storage == tagInline && d.Size <= d.entry.size() {
 		if d.entry.storage, d.entry.data = tagInline, make([]byte, d.Size); s.scale.weigh(d.entry) <= s.scale.full {
 			return
 		}

@@ -52,11 +52,15 @@ func open(flash edit.Flash, o edit.Options) (edit.Store, error) {
 	if style, found := prevailingTimeStyle(s.root().pairs[0]); found {
 		unsaid["time"] = style.name
 	}
-	c, err := newConfig(super, o.Settings.Over(unsaid))
+	settings := o.Settings.Over(unsaid)
+	c, err := newConfig(super, settings)
 	if err != nil {
 		return nil, err
 	}
 	s.configure(c)
+	if _, given := settings["inline_max"]; !given {
+		s.inlineLimit = shownInlineLimit(s.head, s.inlineMax)
+	}
 	return s, nil
 }
 

@@ -141,9 +141,6 @@ func (l *loader) readDirectories() error {
 		more, err = l.addEntries(dir, chain)
 		pending = append(pending[1:], more...)
 	}
-	if from, _ := l.loose.state.move(); err == nil && from != noPair && l.loose.moved == nil {
-		return unsound("it records an unfinished rename of an entry that is not there")
-	}
 	return err
 }
 
@@ -220,7 +217,7 @@ func (l *loader) addOrphan(p pair) (*fetchedPair, error) {
 // files. Beside a log that has seen use, such a block is what a power loss in its erase leaves.
 func (l *loader) checkHead() error {
 	head := l.inUse[rootPair[0]]
-	if !head.log.isJustFormatted() || head.log.commits > 1 || head.log.torn {
+	if !head.log.isJustFormatted() || head.log.commits > 1 || head.log.torn || int64(head.log.end) >= l.super.blockSize/4 {
 		return nil
 	}
 	both, err := l.disk.readWhole(rootPair)
@@ -228,7 +225,7 @@ func (l *loader) checkHead() error {
 		return err
 	}
 	if _, other := both.examineHead(); both.head == halfRuined {
-		return unsound("block %d is ruined, and may have held later changes", other)
+		return unsound("block %d is ruined, and may have held all its files. get --salvage looks for them", other)
 	}
 	return nil
 }

@@ -11,10 +11,13 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/internal/effort"
 )
 
+// smallestBlock is the first power of two that can be a block size.
+const smallestBlock = 128
+
 // usualBlockSizes yields the powers of two of which a flash holds two blocks or more.
 func usualBlockSizes(flash edit.Flash) iter.Seq[int64] {
 	return func(yield func(int64) bool) {
-		for size := int64(smallestNewBlock); size <= min(flash.Size()/2, maxBlockSize) && yield(size); {
+		for size := int64(smallestBlock); size <= min(flash.Size()/2, maxBlockSize) && yield(size); {
 			size *= 2
 		}
 	}

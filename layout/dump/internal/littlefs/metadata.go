@@ -9,6 +9,7 @@ type metadata struct {
 	revision uint32
 	end      logEnd
 	rest     restState
+	worn     bool      // its entries should move to other blocks
 	previous *metadata // in the list of all pairs
 	dir      *node     // nil for an orphan, and for the pairs that lead to the root
 }

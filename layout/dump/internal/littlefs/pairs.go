@@ -93,6 +93,7 @@ func (s *store) compact(u *update, runs [][]*entry) error {
 	if err := s.beginLog(m, state); err != nil {
 		return err
 	}
+	m.worn = m.worn || m.revision%levelEvery == 0
 	if m.dir != nil && len(added) > 0 {
 		m.dir.pairs = slices.Insert(m.dir.pairs, slices.Index(m.dir.pairs, m)+1, added...)
 	}

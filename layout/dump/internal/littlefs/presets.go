@@ -11,17 +11,16 @@ const (
 	esp8266BlockSize = "esp8266"
 )
 
-// In each, inline_max is the firmware's cache_size. CircuitPython has no littlefs.
+// In each, inline_max is the firmware's cache_size.
 var presets = map[string]edit.Settings{
 	// esp_littlefs: CONFIG_LITTLEFS_BLOCK_SIZE, _OBJ_NAME_LEN, which its images get as name_max, _CACHE_SIZE,
 	// and _USE_MTIME with a time_t.
 	"esp-idf": {"block_size": "4K", "name_max": "64", "inline_max": "512", "time": "seconds64"},
-	// The core is built on esp_littlefs, with its defaults.
+	// Its LittleFS is esp_littlefs, and its defconfig.common changes none of these.
 	"arduino-esp32": {"block_size": "4K", "name_max": "64", "inline_max": "512", "time": "seconds64"},
 	// The Arduino core: fs_blocksize in boards.txt.py; LFS_NAME_MAX and cache_size in LittleFS.h.
 	"esp8266": {"block_size": esp8266BlockSize, "name_max": "32", "inline_max": "64", "time": "seconds64"},
-	// arduino-pico: the block size in LittleFS.cpp; cache_size in LittleFS.h. LFS_NAME_MAX was 32 in its
-	// earlier releases, which refuse more.
+	// arduino-pico: the block size in LittleFS.cpp; LFS_NAME_MAX and cache_size in LittleFS.h.
 	"rp2040": {"block_size": "4K", "name_max": "255", "inline_max": "256", "time": "seconds64"},
 	// The sector of its ports' flash; in vfs_lfsx.c, four times the default progsize, and LFS_ATTR_MTIME.
 	"micropython": {"block_size": "4K", "name_max": "255", "inline_max": "128", "time": "nanoseconds"},
@@ -45,5 +44,5 @@ func esp8266Caveat(name string) string {
 	if len(name) < esp8266NameMax {
 		return ""
 	}
-	return "the Arduino cores that allow names of 32 bytes open only those of up to 31"
+	return "the ESP8266 core opens only names of up to 31 bytes"
 }

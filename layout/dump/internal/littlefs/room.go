@@ -30,7 +30,7 @@ func (s *store) Usage() (edit.Usage, error) {
 	if err := s.survey(); err != nil {
 		return edit.Usage{}, err
 	}
-	heaviest := max(s.unnamedSize()+s.longestName()+int(s.inlineMax), s.scale.least)
+	heaviest := max(s.unnamedSize()+s.longestName()+int(s.inlineLimit), s.scale.least)
 	var splits int64
 	for m := s.head; m != nil; m = m.next {
 		if weight := s.scale.weigh(m.entries...); weight+heaviest > s.scale.full {
@@ -73,7 +73,7 @@ func (s *store) checkRoom(drafts ...*draft) error {
 		passing = max(passing, min(d.newBlocks, d.freedBlocks))
 	}
 	if len(drafts) > 1 {
-		// A split that only saves erases can take the blocks that a later change needs.
+		// A split that only saves wear can take the blocks that a later change needs.
 		most, mayBeForced := s.blocksToSplitInAnyOrder(drafts)
 		if splits = most; lasting == 0 && !mayBeForced {
 			splits = min(most, s.space.spare())
@@ -97,32 +97,32 @@ func (s *store) updatesOf(d *draft) []*update {
 }
 
 func (s *store) blocksToSplitInAnyOrder(drafts []*draft) (blocks int64, mayBeForced bool) {
-	loads, mustGrow := map[*metadata]load{}, map[*metadata]bool{}
-	add := func(m *metadata, growth, weight int) {
+	loads := map[*metadata]load{}
+	add := func(m *metadata, growth, weight int, mayForce bool) {
 		l, known := loads[m]
 		if !known {
 			for _, e := range m.entries {
 				l.weight, l.heaviest = l.weight+s.scale.weigh(e), max(l.heaviest, s.scale.weigh(e))
 			}
 		}
-		loads[m] = load{l.changes + 1, l.weight + growth, max(l.heaviest, weight)}
+		loads[m] = load{l.changes + 1, l.weight + growth, max(l.heaviest, weight), l.mayForce || mayForce}
 	}
 	for _, d := range drafts {
 		weight, old := s.scale.weigh(d.entry), 0
 		if d.node != nil {
 			old = s.scale.weigh(d.at.entry())
 		}
-		if weight > old {
-			add(d.at.pair, weight-old, weight)
-			mustGrow[d.at.pair] = mustGrow[d.at.pair] || d.node == nil || d.rewrites
-		}
+		add(d.at.pair, max(weight-old, 0), weight, weight > old && (d.node == nil || d.rewrites))
 		if last := d.linkingPair(); last != nil && s.scale.weigh(last.entries...) > s.scale.full {
-			add(last, 0, 0)
+			add(last, 0, 0, true)
 		}
 	}
 	for m, l := range loads {
 		blocks += pairBlocks * int64(s.scale.mostSplits(l))
-		mayBeForced = mayBeForced || mustGrow[m] && l.weight > s.scale.full
+		if m.mayWearOut(2 * len(drafts)) {
+			blocks += pairBlocks * int64(1+len(drafts)/(levelEvery/2))
+		}
+		mayBeForced = mayBeForced || l.mayForce && l.weight > s.scale.full
 	}
 	return blocks, mayBeForced
 }

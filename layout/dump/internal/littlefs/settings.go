@@ -13,12 +13,12 @@ import (
 )
 
 const (
-	smallestNewBlock = 128
 	defaultBlockSize = 4 * layout.KiB
 	// defaultProgSize is a multiple of what firmware uses on NOR flash.
 	defaultProgSize = 256
 	maxProgSize     = 512
-	// defaultInlineMax is the smallest cache in common use. A larger file in a log costs firmware a block to open.
+	// defaultInlineMax is the smallest cache in common use. littlefs reads a file in a log that is larger
+	// than its cache, but ruins it when it overwrites a part.
 	defaultInlineMax = 64
 )
 
@@ -132,6 +132,26 @@ func newConfig(super superblock, settings edit.Settings) (config, error) {
 	}
 	c.times = timeStyles[slices.Index(names, name)]
 	return c, nil
+}
+
+// shownInlineLimit returns usual, unless a file no larger has a block and none as large lies in a log.
+// Then the firmware may have a smaller cache, and only the sizes that it has put into logs are safe.
+func shownInlineLimit(head *metadata, usual int64) int64 {
+	var largestInline int64
+	smallestInBlock := usual + 1
+	for m := head; m != nil; m = m.next {
+		for _, e := range m.entries {
+			if e.storage == tagInline {
+				largestInline = max(largestInline, e.size())
+			} else if e.size() > 0 {
+				smallestInBlock = min(smallestInBlock, e.size())
+			}
+		}
+	}
+	if largestInline < smallestInBlock && smallestInBlock <= usual {
+		return largestInline
+	}
+	return usual
 }
 
 // Settings implements [edit.Store].

@@ -72,8 +72,9 @@ func (s scale) halve(entries []*entry) (runs [][]*entry) {
 // A load is what several changes may bring to one pair.
 type load struct {
 	changes  int
-	weight   int // of its entries, if all grow and none shrinks
-	heaviest int // entry
+	weight   int  // of its entries, if all grow and none shrinks
+	heaviest int  // entry
+	mayForce bool // one of them cannot do without its growth
 }
 
 // mostSplits bounds how many new pairs the changes can need, in any order.

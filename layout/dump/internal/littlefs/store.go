@@ -21,6 +21,8 @@ type store struct {
 	nodes  map[edit.ID]*node
 	lastID edit.ID
 	loose  looseEnds
+	// inlineLimit is inlineMax, or less where the volume shows that its firmware allows less.
+	inlineLimit int64
 
 	surveyed bool
 	// failure ends all changes: the volume is unsound, or the flash may hold what memory does not.
@@ -42,7 +44,9 @@ func newStore(flash edit.Flash, super superblock, noReserve bool) *store {
 	return s
 }
 
-func (s *store) configure(c config) { s.config, s.encoder = c, newEncoder(c.super, c.progSize) }
+func (s *store) configure(c config) {
+	s.config, s.encoder, s.inlineLimit = c, newEncoder(c.super, c.progSize), c.inlineMax
+}
 
 func (s *store) addNode(parent *node, name string, isDirectory bool) *node {
 	s.lastID++
@@ -61,7 +65,7 @@ func (s *store) root() *node { return s.nodes[edit.Root] }
 
 // Traits implements [edit.Store].
 func (s *store) Traits() edit.Traits {
-	traits := edit.Traits{MaxName: s.longestName(), Size: s.super.blockSize * s.super.blockCount, TimeStep: s.times.step}
+	traits := edit.Traits{MaxName: s.longestName(), Size: s.super.size(), TimeStep: s.times.step}
 	if s.super.nameMax == esp8266NameMax {
 		traits.Caveat = esp8266Caveat
 	}
@@ -118,7 +122,7 @@ func (s *store) List(id edit.ID) ([]edit.Entry, error) {
 }
 
 // Sync implements [edit.Store]. Each change has synced its own last commit.
-func (s *store) Sync() error { return s.failure }
+func (s *store) Sync() error { return nil }
 
 // change runs the writes of one change, for which there is known to be room.
 func (s *store) change(write func() error) error {

@@ -7,7 +7,8 @@ type looseEnds struct {
 	staleLinks []*metadata
 	moved      *slot       // the old name of a renamed entry
 	orphans    []*metadata // the first pairs of directories without a name
-	state      globalState
+	// state may also record a move from a pair that is gone, as early releases of littlefs leave it.
+	state globalState
 }
 
 func (l looseEnds) isTidy() bool {
