@@ -14,9 +14,10 @@ import (
 
 // A state is what a chip shows of an interrupted change.
 type state struct {
-	explained bool // by the change alone
-	begun     int  // how many of its sectors may have been written
-	halfMade  bool // the chip is neither as before it nor as after it
+	explained bool   // by the change alone
+	begun     int    // how many of its sectors may have been written
+	last      []byte // what the last of those holds
+	halfMade  bool   // the chip is neither as before it nor as after it
 }
 
 func (r record) examine(device media.Device) (state, error) {
@@ -33,19 +34,30 @@ func (r record) examine(device media.Device) (state, error) {
 		switch {
 		case s.begun > 0 && !isOld:
 			return state{}, nil
-		case s.begun > 0 || bytes.Equal(now, sector.New):
+		case s.begun > 0 || sector.isWritten(now):
 		case isOld || sector.couldBeHalfWritten(now):
-			s.begun, s.halfMade = i+1, i > 0 || !isOld
+			s.begun, s.last, s.halfMade = i+1, now, i > 0 || !isOld
 		default:
 			return state{}, nil
 		}
 	}
 	if s.begun == 0 {
-		s.begun = len(r.Sectors)
+		s.begun, s.last = len(r.Sectors), r.Sectors[len(r.Sectors)-1].New
 	}
 	sum, err := r.sumOfWitnesses(device)
 	s.explained = sum == r.Sum
 	return s, err
+}
+
+// asMade returns the record of as much of the change as was made.
+func (r record) asMade(s state) record {
+	for _, untouched := range r.Sectors[s.begun:] {
+		r.Sum.Add(SumOf(untouched.Address, untouched.Old))
+	}
+	r.Witnesses = r.Witnesses.Union(rangesOf(r.Sectors[s.begun:]))
+	r.Sectors = slices.Clone(r.Sectors[:s.begun])
+	r.Sectors[s.begun-1].New = s.last
+	return r
 }
 
 func (r record) sumOfWitnesses(device media.Device) (sum Sum, err error) {
@@ -73,6 +85,16 @@ func readSurely(device media.Device, r layout.Range) ([]byte, error) {
 	return data, nil
 }
 
+// isWritten allows for a last bit that reads as 0 or 1 by chance. The sector would otherwise be the half
+// written one at one look, and not at the next.
+func (s Sector) isWritten(now []byte) bool {
+	var missing int
+	for i, b := range now {
+		missing += bits.OnesCount8(b ^ s.New[i])
+	}
+	return missing <= 1 && isAbove(now, s.New)
+}
+
 // couldBeHalfWritten tells what a lost erase or program leaves from what a device would write.
 func (s Sector) couldBeHalfWritten(now []byte) bool {
 	addedInPlace := isAbove(s.Old, now) && isAbove(now, s.New)
@@ -90,39 +112,48 @@ func isAbove(upper, lower []byte) bool {
 }
 
 // isOnTheWay reports whether now lies between blank and full, as a chip leaves it. A program goes page
-// by page, and an erase raises bits everywhere. A device that fills in some zeroed bytes does neither.
+// by page. An erase raises single bits here and there, and then many everywhere. A device that fills in
+// some zeroed bytes does neither.
 func isOnTheWay(now, full []byte) bool {
 	const largestPage = 512
-	first, raised, programmed := len(now), 0, 0
+	first, programmed, raised, raisedFurther := len(now), 0, 0, 0
 	for i, b := range full {
 		if b != 0xFF {
 			programmed++
 		}
-		if now[i] != b {
-			first, raised = min(first, i), raised+1
+		if count := bits.OnesCount8(now[i] ^ b); count > 0 {
+			first, raised, raisedFurther = min(first, i), raised+1, raisedFurther+count-1
 		}
 	}
-	return isAbove(now, full) && (rewrite.IsErased(now[min(first+largestPage, len(now)):]) || raised >= programmed/8)
+	isHalfProgrammed := rewrite.IsErased(now[min(first+largestPage, len(now)):])
+	return isAbove(now, full) && (isHalfProgrammed || raisedFurther <= raised/8 || raised >= programmed/8)
 }
 
-// couldBeHalfErased goes by how a chip erases: it clears all bits, and then raises them at random. That
-// changes many bytes, and favours no place in a byte, as text and the numbers of a file system do.
+// couldBeHalfErased goes by how a chip erases: it clears all bits, and then raises them at random. At
+// either end of that, bytes are nearly solid. In between, many are mixed, and no place in a byte is
+// favoured, as it is in text and in the numbers of a file system.
 func (s Sector) couldBeHalfErased(now []byte) bool {
-	var changed, mixed int
+	var changed, mixed, unexplained int
 	var ones [8]int
 	for i, b := range now {
 		if b == s.Old[i] || b == s.New[i] {
 			continue
 		}
-		changed++
-		if count := bits.OnesCount8(b); count > 0 && count < 8 {
-			mixed++
-			for place := range ones {
-				ones[place] += int(b >> place & 1)
-			}
+		if changed++; b == 0 || b == 0xFF {
+			continue
+		}
+		mixed++
+		for place := range ones {
+			ones[place] += int(b >> place & 1)
+		}
+		// An earlier program may have been left unfinished here.
+		isHalfProgrammed := func(full byte) bool { return full != 0 && b&full == full }
+		if count := bits.OnesCount8(b); count > 2 && count < 6 && !isHalfProgrammed(s.Old[i]) && !isHalfProgrammed(s.New[i]) {
+			unexplained++
 		}
 	}
-	// Each count strays from its mean by at most half of the root, as a rule.
+	// The deviation of each count is at most half of the root.
 	isEven := float64(slices.Max(ones[:])-slices.Min(ones[:])) <= 4*math.Sqrt(float64(mixed))
-	return mixed == 0 || isEven && changed >= len(now)/16
+	many := len(now) / 16
+	return mixed == 0 || unexplained == 0 && changed >= many || isEven && mixed >= many
 }

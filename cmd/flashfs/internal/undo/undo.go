@@ -73,7 +73,14 @@ func (p Place) Settle(path string, device media.Device, readLocked layout.Ranges
 		kept, err := r.setAside(path)
 		return Outcome{KeptIn: kept}, err
 	}
-	restored, err := putBack(device, r.Sectors[:state.begun], unlock)
+	// Should this be interrupted too, what is half written now must still be known for our own work.
+	r = r.asMade(state)
+	renewed, err := createLocked(path, r.encode())
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer func() { _ = renewed.Close() }() // It only holds the lock.
+	restored, err := putBack(device, r.Sectors, unlock)
 	if err != nil {
 		return Outcome{}, err
 	}
