@@ -56,7 +56,10 @@ func (r record) asMade(s state) record {
 	}
 	r.Witnesses = r.Witnesses.Union(rangesOf(r.Sectors[s.begun:]))
 	r.Sectors = slices.Clone(r.Sectors[:s.begun])
-	r.Sectors[s.begun-1].New = s.last
+	// A half programmed bit may read otherwise next time, and the whole program covers both readings.
+	if last := &r.Sectors[s.begun-1]; !isOnTheWay(s.last, last.New) {
+		last.New = s.last
+	}
 	return r
 }
 
