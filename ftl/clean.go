@@ -1,66 +1,86 @@
 package ftl
 
 import (
-	"github.com/flashfs/flashfs/ftl/internal/wire"
+	"github.com/flashfs/flashfs/ftl/internal/move"
+	"github.com/flashfs/flashfs/ftl/internal/segments"
+	"github.com/flashfs/flashfs/ftl/internal/shape"
+	"github.com/flashfs/flashfs/layout"
 )
 
-// wantedSpares is one spare that cleaning can always count on, and one so that it can work in
-// slices. Levelled segments fail at about the same time, so each failure calls for more.
-func (l *Log) wantedSpares() int {
-	wanted := 2 + 2*l.census.retired
-	if l.roomy() {
-		wanted = max(wanted, 3)
-	}
-	// Cold data fills its head, and leaves no room there for the slices that would win a spare back.
-	if l.plan.cold != nil {
-		wanted++
-	}
-	return wanted
-}
+const (
+	// A commit moves up to moveSlice bytes for cleaning and levelling, which takes an SST26 under
+	// 30 ms, or movesPerByte times its own data if that is more.
+	moveSlice    = 6 * layout.KiB
+	movesPerByte = 8
+)
 
-// roomy reports whether the log can afford to keep a second spare at all times. A log whose only
-// spare fails has nowhere to clean to, however much of it is dead. But the fuller it is, the more
-// cleaning each idle segment costs.
-func (l *Log) roomy() bool { return l.used() <= (l.census.good-3)*(l.usable-l.usable/4) }
-
-// nextVictim returns the segment to move data from now, or nil. The later a segment is cleaned,
-// the less of it is still live.
-func (l *Log) nextVictim() *segment {
-	if l.cold != nil && l.cold.cost > 0 {
-		return l.cold
+// maintain does one slice of the most urgent work that keeps the log in good order.
+func (l *Log) maintain() error {
+	switch {
+	case l.head.Position().Torn:
+		return l.roll(0)
+	case l.chip.NewDamage() && l.chip.Counts().Spares > 0:
+		return l.rewriteDamaged()
+	case l.chip.JustRetired():
+		return l.gainSpares(l.planner.SparesAfterRetiring())
 	}
-	l.cold = nil
-	if l.census.spares >= l.wantedSpares() || !l.couldSpare(l.census.spares+2) {
+	if stale := l.chip.RosterStale(); stale || l.chip.Counts().Spares < l.planner.WantedSpares() {
+		if empty := l.planner.Empty(l.head.Segment()); (stale || len(empty) > 0) && l.head.Room() >= l.chip.ClosingRoom {
+			if err := l.head.AppendRoster(empty); err != nil {
+				return err
+			}
+		}
+	}
+	if l.chip.Counts().Spares == 0 {
+		return l.gainSpares(1)
+	}
+	if l.head.Segment().End() > l.chip.SegmentBytes/2 {
+		if next := l.planner.NextSpare(); !next.Erased() {
+			return l.chip.PrepareStep(next)
+		}
+	}
+	// Moving would change the room that a held object was promised.
+	if !l.stage.Empty() {
 		return nil
 	}
-	return l.cheapestVictim()
+	if victim := l.planner.NextVictim(l.head.Segment()); victim != nil {
+		_, err := l.moveFrom(victim, l.moveBudget)
+		return err
+	}
+	return nil
 }
 
-// couldSpare reports whether the objects would fit without that many segments.
-func (l *Log) couldSpare(segments int) bool { return l.used() <= (l.census.good-segments)*l.usable }
-
-func (l *Log) cleanable(s *segment) bool { return s.role == wire.InLog && !s.fenced && s.pending == 0 }
-
-func (l *Log) cheapestVictim() *segment {
-	return l.least(func(s *segment) bool { return l.cleanable(s) && s != l.head.segment }, costOf)
+// finishMaintenance completes at Close what the next Open would not know to go on with.
+func (l *Log) finishMaintenance() error {
+	if err := l.rewriteDamaged(); err != nil {
+		return err
+	}
+	if cold := l.planner.Cold(); cold != nil {
+		if _, err := l.moveFrom(cold, l.chip.SegmentBytes); err != nil {
+			return err
+		}
+	}
+	if next := l.planner.HalfErased(); next != nil {
+		return l.chip.Prepare(next)
+	}
+	return nil
 }
 
-// cheapestVictimOrHead is for when the head has ended, and so may be the victim itself.
-func (l *Log) cheapestVictimOrHead() *segment { return l.least(l.cleanable, costOf) }
-
-func costOf(s *segment) int64 { return int64(s.cost) }
-
-func (l *Log) emptySegments() []*segment {
-	return l.segmentsWhere(func(s *segment) bool {
-		return s.role == wire.InLog && s.cost == 0 && s.pending == 0 && s != l.head.segment
-	})
+// moveFrom moves about budget bytes from victim to the head, as far as they fit there.
+func (l *Log) moveFrom(victim *segments.Segment, budget int) (moved bool, err error) {
+	limits := move.Limits{Budget: budget, Room: l.head.RoomForBatches(), MaySplit: l.planner.Free(l.stage.Need()) >= layout.KiB}
+	batches, err := l.source.Gather(victim.Index, limits)
+	if err != nil {
+		return false, err
+	}
+	return l.head.AppendBatches(batches)
 }
 
 // gainSpares cleans until there are that many spares, or fails with [ErrNoSpace].
 func (l *Log) gainSpares(wanted int) error {
-	for rounds := 0; l.census.spares < wanted; rounds++ {
+	for rounds := 0; l.chip.Counts().Spares < wanted; rounds++ {
 		progress := false
-		if rounds < 4*len(l.segments) && l.couldSpare(l.census.spares+1) {
+		if rounds < 4*l.chip.Segments() && l.planner.CouldSpare(l.chip.Counts().Spares+1) {
 			var err error
 			if progress, err = l.cleanOnce(); unlessShortOfRoom(err) != nil {
 				return err
@@ -75,18 +95,28 @@ func (l *Log) gainSpares(wanted int) error {
 
 // cleanOnce releases what is empty, or else moves what fits into the head, or else rolls.
 func (l *Log) cleanOnce() (progress bool, err error) {
-	if empty := l.emptySegments(); len(empty) > 0 && l.canEnd() {
-		return true, l.release(empty)
+	if empty := l.planner.Empty(l.head.Segment()); len(empty) > 0 && l.head.CanEnd() {
+		return true, l.head.AppendRoster(empty)
 	}
 	// With no spare, the head's room is all that is left, and is spent only if that frees a segment.
-	if victim := l.cheapestVictim(); victim != nil && (l.census.spares > 0 || victim.cost < l.room()) {
-		if moved, err := l.moveFrom(victim, l.size); moved || err != nil {
+	hasSpare := l.chip.Counts().Spares > 0
+	if victim := l.planner.CheapestVictim(l.head.Segment()); victim != nil && (hasSpare || l.index.Footprint(victim.Index) < l.head.Room()) {
+		if moved, err := l.moveFrom(victim, l.chip.SegmentBytes); moved || err != nil {
 			return moved, err
 		}
 	}
-	if l.census.spares == 0 {
+	if !hasSpare {
 		return false, nil
 	}
-	err = l.roll(max(l.room(), 0) + minPiece)
+	err = l.roll(max(l.head.Room(), 0) + shape.MinPiece)
 	return err == nil, err
+}
+
+// evict takes a segment out of the log, once there are that many spares.
+func (l *Log) evict(s *segments.Segment, spares int) error {
+	// Gaining them may clean this very segment.
+	if err := l.gainSpares(spares); err != nil || !s.InLog() {
+		return err
+	}
+	return l.replace(s)
 }

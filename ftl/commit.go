@@ -3,6 +3,10 @@ package ftl
 import (
 	"errors"
 
+	"github.com/flashfs/flashfs/ftl/internal/fault"
+	"github.com/flashfs/flashfs/ftl/internal/segments"
+	"github.com/flashfs/flashfs/ftl/internal/shape"
+	"github.com/flashfs/flashfs/ftl/internal/stage"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 )
 
@@ -18,53 +22,45 @@ func (l *Log) Commit() error {
 }
 
 func (l *Log) commit() error {
-	drafts := l.dueDrafts()
-	if len(drafts) == 0 {
+	due := l.stage.Due()
+	if len(due) == 0 {
 		return nil
 	}
-	if l.refusal != nil {
-		return l.refusal
-	}
-	l.moveBudget = max(moveSlice, movesPerByte*l.staged.data)
-	if err := l.persist(func() error { return l.commitDrafts(drafts) }); err != nil {
+	if err := l.refusal(); err != nil {
 		return err
 	}
-	for _, d := range drafts {
-		if d.held {
-			l.edit(d.id, func(d *draft) { d.meta = nil })
-		} else {
-			l.dropDraft(d)
-		}
+	l.moveBudget = max(moveSlice, movesPerByte*l.stage.Need().Data)
+	if err := fault.Retry(func() error { return l.commitPending(due) }); err != nil {
+		return err
 	}
-	err := unlessShortOfRoom(l.persist(l.tidy))
+	l.stage.Committed(due)
+	err := ifThereIsRoom(l.maintain)
 	if err != nil {
 		// The caller cannot tell that its changes are stored, so it must not build on either view.
-		l.refusal = err
+		l.stopped = err
 	}
 	return err
 }
 
-func (l *Log) commitDrafts(drafts []*draft) error {
-	w := dataWriter{log: l, records: l.scratch.records[:0]}
+func (l *Log) commitPending(due []*stage.Pending) error {
+	w := dataWriter{log: l, records: l.records[:0]}
 	defer w.finish()
 	// Inline data cannot be split, so it is for commits that are sure to fit the head.
-	if l.room() >= commitRoom(l.staged.entries, l.staged.data+l.staged.data/maxRaw*extentCost) {
-		w.inlineRoom = maxInline
+	if need := l.stage.Need(); l.head.Room() >= shape.CommitRoom(need.Entries, need.DataRoom()) {
+		w.inlineRoom = shape.MaxInline
 	}
 	var entries []wire.Entry
-	for _, d := range drafts {
-		committed := l.objects[d.id]
-		if d.removed && !committed.exists() {
-			continue
+	for _, p := range due {
+		entry, needed, err := l.stage.Entry(p, w.writeSpan)
+		if err != nil {
+			return err
 		}
-		entry := wire.Entry{ID: uint64(d.id), Meta: d.meta}
-		if d.touched && !d.held {
-			if err := w.writeStream(&entry, d, committed); err != nil {
-				return err
-			}
-			l.lastTime = d.stat.Changed / 1000
+		if entry.HasStat {
+			l.lastTime = entry.Stat.Changed / 1000
 		}
-		entries = append(entries, entry)
+		if needed {
+			entries = append(entries, entry)
+		}
 	}
 	if len(entries) == 0 {
 		return nil
@@ -83,26 +79,41 @@ func (l *Log) commitEntries(entries []wire.Entry) error {
 			}
 		}
 	}
-	if bound > maxCommit {
+	if bound > shape.MaxCommit {
 		return ErrNoSpace
 	}
-	if err := l.makeRoom(commitRoom(bound, inline)); err != nil {
+	if err := l.makeRoom(shape.CommitRoom(bound, inline)); err != nil {
 		return err
 	}
 	// Only now, since making room may have joined extents.
 	for i, entry := range entries {
 		if entry.HasStat && entry.Stat.Version != 0 {
-			entries[i].Stat.Weight = l.objects[ID(entry.ID)].weightAfter(&entry)
+			entries[i].Stat.Weight = l.index.Object(entry.ID).WeightAfter(&entry)
 		}
 	}
-	return l.appendCommit(entries, bound)
+	return l.head.AppendCommit(entries, bound)
 }
 
-// commitAll readies the log for work that goes around the drafts.
+// commitEntry commits an entry that goes around the stage, and whose data is on the chip already.
+func (l *Log) commitEntry(entry wire.Entry) error {
+	return fault.Retry(func() error { return l.commitEntries([]wire.Entry{entry}) })
+}
+
+// commitAll readies the log for work that goes around the stage.
 func (l *Log) commitAll() error {
-	if l.refusal != nil {
-		return l.refusal
+	if err := l.refusal(); err != nil {
+		return err
 	}
-	l.unholdAll()
+	l.stage.UnholdAll()
 	return l.Commit()
+}
+
+// storeRoster writes the roster now, and makes spares of the leaving segments.
+func (l *Log) storeRoster(leaving ...*segments.Segment) error {
+	return fault.Retry(func() error {
+		if err := l.makeRoom(l.chip.ClosingRoom); err != nil {
+			return err
+		}
+		return l.head.AppendRoster(leaving)
+	})
 }

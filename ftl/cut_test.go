@@ -75,7 +75,7 @@ func (c *cutter) recoverFrom(f fork, allowed []state, depth int) {
 			fail("open", err)
 		}
 		found, err := stateOf(l)
-		if err = errors.Join(err, checkBooks(l), l.refusal); err != nil {
+		if err = errors.Join(err, checkBooks(l), l.refusal()); err != nil {
 			fail("read", err)
 		}
 		return l, found
@@ -135,7 +135,7 @@ func TestCutsDuringRecoveryLoseNothing(t *testing.T) {
 func TestCopyIsKeptWhenACutEraseHurtTheLastCommit(t *testing.T) {
 	r := newRigOn(t, smallChip(32*layout.KiB), Options{})
 	r.create([]byte("acknowledged"))
-	lastCommit := r.head.address(r.head.lastRecord)
+	lastCommit := r.lastRecord()
 
 	// Recovery copies the head. Its erase is cut so early that only one bit has changed.
 	var hurt *model.Chip
@@ -146,14 +146,14 @@ func TestCopyIsKeptWhenACutEraseHurtTheLastCommit(t *testing.T) {
 	})
 	r.crash()
 	r.check(hurt.FlipBit(lastCommit+5, 0))
-	if l := must(openChip(hurt, Options{ReadOnly: true})); l.head.segment == l.segments[0] || !must(stateOf(l)).equal(r.want) {
-		t.Errorf("segment %d is taken for the head, and the only whole copy for a spare", l.head.index)
+	if l := must(openChip(hurt, Options{ReadOnly: true})); l.head.Segment() == l.chip.All()[0] || !must(stateOf(l)).equal(r.want) {
+		t.Errorf("segment %d is taken for the head, and the only whole copy for a spare", l.head.Segment().Index)
 	}
 }
 
 func TestCutFormatLeavesOldNewOrNone(t *testing.T) {
 	r := newRig(t, "SST26WF040B")
-	r.churn(r.window.Size(), 16*layout.KiB)
+	r.churn(r.Window().Size(), 16*layout.KiB)
 	r.check(r.Close())
 
 	outcomes := map[string]int{}
@@ -171,7 +171,7 @@ func TestCutFormatLeavesOldNewOrNone(t *testing.T) {
 				}
 			}
 		})
-		must(Format(drive(chip), r.window, 8, Options{}))
+		must(Format(drive(chip), r.Window(), 8, Options{}))
 	}
 	format(r.chip, 1)
 	if outcomes["old"] == 0 || outcomes["none"] == 0 || outcomes["new"] == 0 {

@@ -1,17 +1,10 @@
 package ftl
 
 import (
-	"slices"
-
+	"github.com/flashfs/flashfs/ftl/internal/fault"
+	"github.com/flashfs/flashfs/ftl/internal/replay"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
-)
-
-const (
-	problemFlippedBit = "one bit was flipped"
-	problemRedundant  = "records are damaged, but a second copy is whole"
-	problemMarks      = "a segment's label or marks are damaged"
-	problemLost       = "commits are destroyed"
 )
 
 // A Finding is damage to the log's own structures.
@@ -21,55 +14,9 @@ type Finding struct {
 	Corrected bool         // nothing was lost by it
 }
 
-func harmless(where layout.Range, problem string) Finding {
-	return Finding{Where: where, Problem: problem, Corrected: true}
-}
-
-func harmful(where layout.Range, problem string) Finding {
-	return Finding{Where: where, Problem: problem}
-}
-
-// note logs a finding, and has its segment rewritten at the next chance.
-func (l *Log) note(s *segment, f Finding) {
-	if slices.Contains(s.findings, f) {
-		return
-	}
-	s.findings, l.rotSeen = append(s.findings, f), true
-	if f.Corrected {
-		l.logger.Warn("corrected damage", "at", f.Where, "problem", f.Problem)
-	} else {
-		l.logger.Error("found damage", "at", f.Where, "problem", f.Problem)
-	}
-}
-
-func (l *Log) noteLoss(s *segment, f Finding) {
-	l.note(s, f)
-	l.flags, l.rosterStale = l.flags|wire.CommitsLost, true
-}
-
-func (l *Log) noteFindings(c *contents) {
-	if !c.headerIntact {
-		l.note(c.segment, harmless(layout.Span(c.span.Start, wire.HeaderSize), problemMarks))
-	}
-	if !c.intact {
-		l.note(c.segment, harmless(layout.Span(c.address(l.size-wire.FooterSize), int64(wire.FooterSize)), problemMarks))
-	}
-	for _, f := range c.findings {
-		if f.Corrected {
-			l.note(c.segment, f)
-		} else {
-			l.noteLoss(c.segment, f)
-		}
-	}
-	// Only the head can have been cut in mid-write.
-	if !c.stopped && (c.tornTail || !c.endsInSummary()) && !c.lost && c.segment != l.head.segment {
-		l.noteLoss(c.segment, harmful(c.span, problemLost))
-	}
-}
-
 // Lost reports whether damage has destroyed commits that cannot be tied to an object, so that
 // objects may be missing or older than they were. It is stored until [Log.ForgetLoss].
-func (l *Log) Lost() bool { return l.flags&wire.CommitsLost != 0 }
+func (l *Log) Lost() bool { return l.chip.Has(wire.CommitsLost) }
 
 // ForgetLoss accepts the volume as it now is.
 func (l *Log) ForgetLoss() error {
@@ -79,37 +26,23 @@ func (l *Log) ForgetLoss() error {
 	if err := l.Refresh(); err != nil {
 		return err
 	}
-	l.flags &^= wire.CommitsLost
+	l.chip.Clear(wire.CommitsLost)
 	return l.storeRoster()
 }
 
 // Audit reads every commit and summary, and returns all the damage that is known in the log's own
 // structures. That includes the flipped bits that reading objects has met.
 func (l *Log) Audit() ([]Finding, error) {
-	var findings []Finding
-	for _, s := range l.segments {
-		if l.holdsRecords(s) {
-			c, err := l.scanAfresh(s)
-			if err != nil {
-				return nil, err
-			}
-			l.noteFindings(c)
-		}
-		findings = append(findings, s.findings...)
-	}
-	return findings, nil
-}
-
-func (l *Log) holdsRecords(s *segment) bool {
-	return s.role == wire.InLog && s.opening.Sequence != 0 && s.opening.Sequence <= l.head.opening.Sequence
-}
-
-func (l *Log) scanAfresh(s *segment) (*contents, error) {
-	f, err := l.readFooter(s)
-	if err != nil {
+	if err := replay.Audit(l.chip.Reader, l.head.Segment()); err != nil {
 		return nil, err
 	}
-	return l.scan(s, f)
+	var findings []Finding
+	for _, s := range l.chip.All() {
+		for _, f := range s.Findings() {
+			findings = append(findings, Finding(f))
+		}
+	}
+	return findings, nil
 }
 
 // Refresh rewrites each segment that has a finding.
@@ -117,5 +50,64 @@ func (l *Log) Refresh() error {
 	if err := l.commitAll(); err != nil {
 		return err
 	}
-	return l.persist(l.rewriteRotten)
+	return fault.Retry(l.rewriteDamaged)
+}
+
+// rewriteDamaged replaces each segment that has shown damage, before more bits go.
+func (l *Log) rewriteDamaged() error {
+	for _, s := range l.chip.All() {
+		if s.NeedsRewrite() && l.planner.Cleanable(s) {
+			if err := l.evict(s, 1); err != nil {
+				return err
+			}
+		}
+	}
+	l.chip.DamageSeenTo()
+	return nil
+}
+
+// Verify reads an object's committed stream from the chip, and returns the ranges of it that are
+// unreadable. If the object is in doubt, that is all of it.
+func (l *Log) Verify(id ID) ([]layout.Range, error) {
+	v, err := l.stage.Readable(uint64(id))
+	if err != nil || v.Committed == nil {
+		return nil, err
+	}
+	damaged, err := l.reader.Unreadable(v.Committed)
+	if err == nil && v.Stat.Flags&wire.InDoubt != 0 {
+		return []layout.Range{{End: max(1, v.Committed.Stat().Size)}}, nil
+	}
+	return damaged, err
+}
+
+// Salvage makes a damaged object readable again: what is unreadable becomes a hole, and what is in
+// doubt is accepted.
+func (l *Log) Salvage(id ID) error {
+	if err := l.commitAll(); err != nil {
+		return err
+	}
+	v, err := l.stage.Readable(uint64(id))
+	if err != nil {
+		return err
+	}
+	o := v.Committed
+	damaged, err := l.reader.Unreadable(o)
+	if err != nil {
+		return err
+	}
+	// A few holes at a time, so that each commit fits a full volume.
+	for len(damaged) > 0 || o.Stat().Flags&wire.InDoubt != 0 {
+		entry := o.Restated()
+		entry.Stat.Version++
+		for ; len(damaged) > 0 && len(entry.Extents) < 3; damaged = damaged[1:] {
+			entry.AppendHole(damaged[0].Start, damaged[0].End)
+		}
+		if len(damaged) == 0 {
+			entry.Stat.Flags &^= wire.InDoubt
+		}
+		if err := l.commitEntry(entry); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -3,9 +3,14 @@ package ftl
 import (
 	"bytes"
 	"errors"
+	"log/slog"
 	"slices"
+	"strings"
 	"testing"
 
+	"github.com/flashfs/flashfs/ftl/internal/fault"
+	"github.com/flashfs/flashfs/ftl/internal/segments"
+	"github.com/flashfs/flashfs/ftl/internal/shape"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media"
@@ -31,7 +36,7 @@ func livedIn(t *testing.T, size int64) *rig {
 func TestAnySingleFlippedBitIsCorrectedAndRewritten(t *testing.T) {
 	r := livedIn(t, 32*layout.KiB)
 	corrected := 0
-	for address := r.rng.Int64N(5); address < r.window.End; address += 1 + r.rng.Int64N(9) {
+	for address := r.rng.Int64N(5); address < r.Window().End; address += 1 + r.rng.Int64N(9) {
 		chip := r.chip.Clone()
 		r.check(chip.FlipBit(address, r.rng.IntN(8)))
 		l := must(openChip(chip, Options{}))
@@ -40,7 +45,7 @@ func TestAnySingleFlippedBitIsCorrectedAndRewritten(t *testing.T) {
 		}
 		must(l.Audit())
 		r.check(l.Close())
-		if l.traffic.Moved > 0 {
+		if l.Report().Traffic.Moved > 0 {
 			corrected++
 		}
 		l = must(openChip(chip, Options{ReadOnly: true}))
@@ -59,7 +64,7 @@ func TestWorseDamageIsNeverSilent(t *testing.T) {
 	for try := range 1500 {
 		chip := r.chip.Clone()
 		size := 2 + r.rng.Int64N(6000>>r.rng.IntN(11))
-		where := layout.Span(r.rng.Int64N(r.window.End-size), size)
+		where := layout.Span(r.rng.Int64N(r.Window().End-size), size)
 		junk := [][]byte{r.noise(int(size)), make([]byte, size), bytes.Repeat([]byte{0xFF}, int(size))}[try%3]
 		r.check(chip.Poke(where.Start, junk))
 
@@ -86,7 +91,7 @@ func TestWorseDamageIsNeverSilent(t *testing.T) {
 
 func TestRuinedDataCostsOnlyItsObject(t *testing.T) {
 	r := newRig(t, "SST26WF040B")
-	data := r.noise(3 * maxRaw)
+	data := r.noise(3 * shape.MaxRaw)
 	ruined, other := r.create(data), r.create(r.text(5000))
 	r.overwrite(layout.Span(must(r.Extents(ruined))[0].Start+100, 8), make([]byte, 8))
 
@@ -95,18 +100,18 @@ func TestRuinedDataCostsOnlyItsObject(t *testing.T) {
 		if _, err := readAll(r.Log, ruined); !errors.Is(err, ErrDamaged) {
 			t.Fatalf("got %v, want ErrDamaged", err)
 		}
-		if got := must(r.Verify(ruined)); !slices.Equal(got, []layout.Range{{End: maxRaw}}) {
+		if got := must(r.Verify(ruined)); !slices.Equal(got, []layout.Range{{End: shape.MaxRaw}}) {
 			t.Fatalf("damaged ranges are %v", got)
 		}
 		if !bytes.Equal(must(readAll(r.Log, other)), r.want[other].data) || r.Lost() {
 			t.Fatal("the damage spread")
 		}
-		r.check(r.replace(r.segments[0]))
+		r.check(r.replace(r.segment(0)))
 	}
 
 	r.check(r.Salvage(ruined))
 	salvaged := r.want[ruined]
-	salvaged.data = slices.Concat(make([]byte, maxRaw), data[maxRaw:])
+	salvaged.data = slices.Concat(make([]byte, shape.MaxRaw), data[shape.MaxRaw:])
 	r.want[ruined] = salvaged
 	r.reopen()
 }
@@ -160,11 +165,11 @@ func TestEitherCopyOfTheMetadataIsEnough(t *testing.T) {
 
 func TestWholeLostSegmentIsAnnounced(t *testing.T) {
 	r := livedIn(t, 64*layout.KiB)
-	for _, s := range r.segmentsWhere(r.holdsRecords) {
+	for _, s := range r.table().Where((*segments.Segment).InLog) {
 		chip := r.chip.Clone()
-		r.check(chip.Poke(s.span.Start, bytes.Repeat([]byte{0xFF}, r.size)))
+		r.check(chip.Poke(s.Span.Start, bytes.Repeat([]byte{0xFF}, r.table().SegmentBytes)))
 		if !must(openChip(chip, Options{ReadOnly: true})).Lost() {
-			t.Errorf("segment %d vanished unannounced", s.index)
+			t.Errorf("segment %d vanished unannounced", s.Index)
 		}
 	}
 }
@@ -175,11 +180,11 @@ func TestLostOverwriteNeverLetsOldBytesShowThrough(t *testing.T) {
 	r.write(untouched, 100, r.noise(100))
 	r.check(r.roll(0))
 	r.write(id, 1000, r.noise(100))
-	lost := r.head.span
+	lost := r.head.Segment().Span
 	r.check(r.roll(0))
 	r.write(id, 2000, r.noise(100))
 	r.check(r.Close())
-	r.overwrite(lost, r.noise(r.size))
+	r.overwrite(lost, r.noise(r.table().SegmentBytes))
 
 	r.Log = must(openChip(r.chip, Options{}))
 	if _, err := readAll(r.Log, id); !errors.Is(err, ErrDamaged) {
@@ -192,14 +197,16 @@ func TestLostOverwriteNeverLetsOldBytesShowThrough(t *testing.T) {
 
 func TestStrayBitInBlankSpaceRetiresNothing(t *testing.T) {
 	r := newRig(t, "SST26WF040B")
-	r.check(r.chip.FlipBit(r.head.address(r.head.end+200), 3))
+	r.check(r.chip.FlipBit(r.headEnd()+200, 3))
+	var logged strings.Builder
+	r.table().Logger = slog.New(slog.NewTextHandler(&logged, nil))
 	r.create(bytes.Repeat([]byte{0xFF}, 50))
 	r.create(slices.Concat(r.noise(90), bytes.Repeat([]byte{0xFF}, 5)))
 	for range 8 {
 		r.create(bytes.Repeat([]byte{0xFF}, 90))
 	}
-	if r.segments[0].failures != 1 || r.census.retired != 0 {
-		t.Errorf("%d failures, %d retired; want 1 and 0", r.segments[0].failures, r.census.retired)
+	if failures := strings.Count(logged.String(), "did not read back"); failures != 1 || r.table().Counts().Retired != 0 {
+		t.Errorf("%d failures, %d retired; want 1 and 0", failures, r.table().Counts().Retired)
 	}
 	r.reopen()
 }
@@ -207,17 +214,17 @@ func TestStrayBitInBlankSpaceRetiresNothing(t *testing.T) {
 func TestWornSegmentsAreRetiredForGood(t *testing.T) {
 	r := newRig(t, "SST26WF040B")
 	capacity := r.Usage().Capacity
-	worn := []*segment{r.segments[0], r.segments[5], r.segments[6], r.segments[31]}
+	worn := []*segments.Segment{r.segment(0), r.segment(5), r.segment(6), r.segment(31)}
 	for _, s := range worn {
-		r.chip.WearOut(s.span)
+		r.chip.WearOut(s.Span)
 	}
 	id := r.create(nil)
 	for range 300 {
 		r.write(id, r.rng.IntN(100_000), r.noise(8000))
 	}
 	r.crash()
-	retired := r.segmentsWhere(func(s *segment) bool { return s.role == wire.Retired })
-	if !slices.EqualFunc(retired, worn, func(a, b *segment) bool { return a.index == b.index }) {
+	retired := r.table().Where(func(s *segments.Segment) bool { return s.Role() == wire.Retired })
+	if !slices.EqualFunc(retired, worn, func(a, b *segments.Segment) bool { return a.Index == b.Index }) {
 		t.Errorf("%d segments are retired, want the %d worn ones", len(retired), len(worn))
 	}
 	if got := r.Usage().Capacity; got >= capacity*28/31+10 {
@@ -238,8 +245,8 @@ func TestWornOutLogEndsReadOnlyWithAllItsObjects(t *testing.T) {
 			}
 			committed = r.want
 		}
-		if !errors.Is(err, ErrReadOnly) && !errors.Is(err, ErrNoSpace) || r.census.retired < len(r.segments)/2 {
-			t.Fatalf("ended with %v after %d of %d segments were retired", err, r.census.retired, len(r.segments))
+		if !errors.Is(err, ErrReadOnly) && !errors.Is(err, ErrNoSpace) || r.table().Counts().Retired < r.table().Segments()/2 {
+			t.Fatalf("ended with %v after %d of %d segments were retired", err, r.table().Counts().Retired, r.table().Segments())
 		}
 		r.crash()
 	}
@@ -265,8 +272,8 @@ func TestUnsteadyReadsAreNotRecoveredFrom(t *testing.T) {
 		r.create(r.noise(10))
 	}
 	before := r.chip.Bytes()
-	if _, err := Open(noisyDevice{drive(r.chip), r}, r.window, Options{}); !errors.Is(err, errUnsteady) {
-		t.Errorf("got %v, want %v", err, errUnsteady)
+	if _, err := Open(noisyDevice{drive(r.chip), r}, r.Window(), Options{}); !errors.Is(err, fault.ErrUnsteady) {
+		t.Errorf("got %v, want %v", err, fault.ErrUnsteady)
 	}
 	if !bytes.Equal(before, r.chip.Bytes()) {
 		t.Error("the chip was written")

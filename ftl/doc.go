@@ -17,18 +17,17 @@
 //
 // # Segments
 //
-// The window is cut into equal segments. Each has one of four roles, which a summary's roster records:
-//
-//	spare ── becomes the head ──▶ in the log ── is cleaned ──▶ spare
-//	spare ── has stuck cells ───▶ retired ── passes a retest ──▶ spare
-//	spare ◀── locked objects ───▶ set aside
-//
-// New records go to one segment of the log, the head. When that is full the log rolls: a spare
-// becomes the head. Cleaning picks a victim, copies what is live in it to the head, and so makes it
-// a spare. A segment's cost is the most room that this copy can take, and free room is counted in cost.
+// The window is divided into equal segments. New records go to one of them, the head. When that is
+// full the log rolls: a spare segment becomes the head. Cleaning picks a victim, copies what is live
+// in it to the head, and so makes it a spare. A segment's footprint is the most room that this copy
+// can take, and free room is counted in footprint.
 //
 // A pinned object lies in segments that are set aside, so that the chip can lock its blocks. A
 // fence is a range that someone else has locked, and that the log keeps out of.
 //
-// docs/format.md gives the bytes, and docs/architecture.md the reasons.
+// # Layers
+//
+// This package has the public calls, and the order of the steps in a commit, a move, a recovery and
+// a lock. The state is in the packages under internal. docs/architecture.md lists them and gives the
+// reasons, and docs/format.md gives the bytes.
 package ftl

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+
+	"github.com/flashfs/flashfs/ftl/internal/fault"
 )
 
 // Besides these, a log returns [fs.ErrNotExist] for an ID that no object has, [fs.ErrInvalid] for a
@@ -12,32 +14,28 @@ import (
 // the device, the log then takes no more changes until it is opened again.
 var (
 	// ErrNoVolume is returned when a window is blank, holds something else, or was never fully formatted.
-	ErrNoVolume = errors.New("no flashfs volume")
+	ErrNoVolume = fault.ErrNoVolume
 	// ErrNewerFormat is returned for a volume that only a later flashfs understands.
 	ErrNewerFormat = errors.New("made by a newer flashfs")
 	// ErrWindow is returned for a window that is unaligned, too small or large, or not the volume's.
-	ErrWindow = errors.New("unusable window")
+	ErrWindow = fault.ErrWindow
 	// ErrTruncated is returned when a volume runs past the end of its chip or image.
 	ErrTruncated = errors.New("the volume is cut short")
 	// ErrUnreadable is returned when part of the log lies under someone else's read lock.
-	ErrUnreadable = errors.New("part of the volume is read-locked")
+	ErrUnreadable = fault.ErrUnreadable
 	// ErrNoSpace is returned for a change that does not fit. Nothing of it has been applied.
-	ErrNoSpace = errors.New("no space left on the volume")
+	ErrNoSpace = fault.ErrNoSpace
 	// ErrReadOnly is returned for a change to a log that was opened read-only, or is worn out.
 	ErrReadOnly = errors.New("the volume is read-only")
 	// ErrDamaged is returned in place of bytes that fail their check, are missing, or may be outdated.
-	ErrDamaged = errors.New("damaged data")
+	ErrDamaged = fault.ErrDamaged
 	// ErrLocked is returned for a change to a locked object, and for reading a read-locked one.
-	ErrLocked = errors.New("locked")
+	ErrLocked = fault.ErrLocked
 
 	errClosed        = fmt.Errorf("the volume is closed: %w", fs.ErrClosed)
 	errHalfFormatted = fmt.Errorf("%w: formatting began but did not finish", ErrNoVolume)
 	errWornOut       = fmt.Errorf("%w: no segment is left that takes data, so the chip is worn out or locked", ErrReadOnly)
 	errSpent         = fmt.Errorf("%w: its counters are near their end; copy its files off and format it", ErrReadOnly)
-	errUnsteady      = errors.New("the chip gives different bytes at each read: check its wiring and power, or lower the clock")
-
-	// errUnverified means that a program did not read back. It never leaves this package.
-	errUnverified = errors.New("a program did not take")
 )
 
 // unlessShortOfRoom drops the errors that only mean that optional work could not be done.
@@ -47,3 +45,6 @@ func unlessShortOfRoom(err error) error {
 	}
 	return err
 }
+
+// ifThereIsRoom does optional work, and tries again if a program does not take.
+func ifThereIsRoom(work func() error) error { return unlessShortOfRoom(fault.Retry(work)) }

@@ -8,11 +8,15 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/flashfs/flashfs/ftl/internal/segments"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media"
 	"github.com/flashfs/flashfs/media/model"
 )
+
+// finestLock is the least that any chip can lock.
+const finestLock = 4 * layout.KiB
 
 // A lockedDevice ignores each command that touches a range, as a chip with protection bits does.
 type lockedDevice struct {
@@ -66,7 +70,7 @@ func (r *rig) lenientCopy() *rig {
 func (r *rig) writeThrough(device media.Device, id ID, bytes int64) (err error) {
 	r.Helper()
 	allowed := []state{r.want}
-	if r.Log, err = Open(device, r.window, Options{}); err == nil {
+	if r.Log, err = Open(device, r.Window(), Options{}); err == nil {
 		for size := len(r.want[id].data); err == nil && bytes > 0; bytes -= int64(size / 4) {
 			before := r.want
 			err = errors.Join(r.change(Change{ID: id, Offset: r.rng.Int64N(int64(size / 2)), Data: r.noise(size / 4)}), r.Commit())
@@ -74,16 +78,16 @@ func (r *rig) writeThrough(device media.Device, id ID, bytes int64) (err error) 
 				allowed = append(allowed, before)
 			}
 		}
-		if r.census.retired > 0 {
-			r.Fatalf("%d segments were retired", r.census.retired)
+		if r.table().Counts().Retired > 0 {
+			r.Fatalf("%d segments were retired", r.table().Counts().Retired)
 		}
 		err = errors.Join(err, r.Close())
 	}
 	r.chip.PowerCycle()
 	r.Log = must(openChip(r.chip, Options{}))
 	found, readErr := stateOf(r.Log)
-	if readErr != nil || !slices.ContainsFunc(allowed, found.equal) || r.census.retired > 0 {
-		r.Fatalf("after %v: %v, %s, %d retired", err, readErr, difference(found, allowed[0]), r.census.retired)
+	if readErr != nil || !slices.ContainsFunc(allowed, found.equal) || r.table().Counts().Retired > 0 {
+		r.Fatalf("after %v: %v, %s, %d retired", err, readErr, difference(found, allowed[0]), r.table().Counts().Retired)
 	}
 	r.want = found
 	return err
@@ -92,11 +96,11 @@ func (r *rig) writeThrough(device media.Device, id ID, bytes int64) (err error) 
 // locksOf returns all of a window, its halves, and the first, a middle and the last sector of its
 // first, second and last segments.
 func locksOf(l *Log) []layout.Range {
-	half := l.window.Size() / 2
-	locks := []layout.Range{l.window, layout.Span(0, half), layout.Span(half, half)}
-	for _, s := range []*segment{l.segments[0], l.segments[1], l.segments[len(l.segments)-1]} {
-		for _, at := range []int{0, l.size / 2 &^ (finestLock - 1), l.size - finestLock} {
-			locks = append(locks, layout.Span(s.address(at), finestLock))
+	half := l.Window().Size() / 2
+	locks := []layout.Range{l.Window(), layout.Span(0, half), layout.Span(half, half)}
+	for _, s := range []*segments.Segment{l.chip.All()[0], l.chip.All()[1], l.chip.All()[len(l.chip.All())-1]} {
+		for _, at := range []int{0, l.chip.SegmentBytes / 2 &^ (finestLock - 1), l.chip.SegmentBytes - finestLock} {
+			locks = append(locks, layout.Span(s.Address(at), finestLock))
 		}
 	}
 	return slices.Compact(locks)
@@ -105,20 +109,20 @@ func locksOf(l *Log) []layout.Range {
 func TestLockRetiresNothingAndLosesNothing(t *testing.T) {
 	// Segments of one sector, of several that are erased one by one, and of one block.
 	for _, r := range []*rig{newRigOn(t, smallChip(64*layout.KiB), Options{}), newRig(t, "SST26WF040B"), newRigOn(t, smallChip(layout.MiB), Options{})} {
-		id := r.create(r.noise(int(r.window.Size() / 8)))
+		id := r.create(r.noise(int(r.Window().Size() / 8)))
 		for _, used := range []bool{false, true} {
 			if used {
-				r.check(r.writeThrough(drive(r.chip), id, 2*r.window.Size()))
+				r.check(r.writeThrough(drive(r.chip), id, 2*r.Window().Size()))
 			}
 			r.reopen()
 			r.check(r.Close())
 			for i, locked := range locksOf(r.Log) {
 				c := r.lenientCopy()
-				err := c.writeThrough(&lockedDevice{Device: drive(c.chip), locked: locked, tells: i%4 == 3}, id, 20*r.window.Size())
+				err := c.writeThrough(&lockedDevice{Device: drive(c.chip), locked: locked, tells: i%4 == 3}, id, 20*r.Window().Size())
 				if !errors.Is(err, media.ErrLocked) || i%4 != 3 && !strings.Contains(err.Error(), "seems write-locked") {
-					t.Errorf("with %v of %v locked: %v", locked, r.window, err)
+					t.Errorf("with %v of %v locked: %v", locked, r.Window(), err)
 				}
-				c.check(c.writeThrough(drive(c.chip), id, r.window.Size()))
+				c.check(c.writeThrough(drive(c.chip), id, r.Window().Size()))
 			}
 		}
 	}
@@ -127,11 +131,11 @@ func TestLockRetiresNothingAndLosesNothing(t *testing.T) {
 func TestLockThatComesAndGoesAtAnyCommandRetiresNothing(t *testing.T) {
 	r := newRigOn(t, smallChip(32*layout.KiB), Options{})
 	id := r.create(r.noise(6000))
-	r.check(r.writeThrough(drive(r.chip), id, r.window.Size()))
+	r.check(r.writeThrough(drive(r.chip), id, r.Window().Size()))
 	for from, commands := 1, 150; from < commands; from++ {
 		for _, length := range []int{1, 2, 5, 20, 40, 1e6} {
 			c := r.lenientCopy()
-			device := &lockedDevice{Device: drive(c.chip), locked: r.window, from: from, until: from + length}
+			device := &lockedDevice{Device: drive(c.chip), locked: r.Window(), from: from, until: from + length}
 			if err := c.writeThrough(device, id, 9000); err != nil && !errors.Is(err, media.ErrLocked) {
 				t.Fatalf("locked for %d commands from number %d: %v", length, from, err)
 			}
@@ -147,7 +151,7 @@ func TestSegmentThatKeepsIgnoringProgramsButTestsSoundIsNotRetired(t *testing.T)
 			copy(p, bytes.Repeat([]byte{0xFF}, len(p)))
 		}
 	}}
-	if err := r.writeThrough(device, id, r.window.Size()); !errors.Is(err, media.ErrLocked) {
+	if err := r.writeThrough(device, id, r.Window().Size()); !errors.Is(err, media.ErrLocked) {
 		t.Errorf("got %v, want %v", err, media.ErrLocked)
 	}
 }
@@ -155,20 +159,20 @@ func TestSegmentThatKeepsIgnoringProgramsButTestsSoundIsNotRetired(t *testing.T)
 func TestFormatUnderALockIsRefusedAndLeavesNoMix(t *testing.T) {
 	r := newRig(t, "SST26WF040B")
 	blank := r.lenientCopy()
-	r.check(drive(blank.chip).Erase(r.window))
-	r.churn(2*r.window.Size(), 16*layout.KiB)
+	r.check(drive(blank.chip).Erase(r.Window()))
+	r.churn(2*r.Window().Size(), 16*layout.KiB)
 	r.check(r.Close())
 	for _, locked := range locksOf(r.Log) {
 		for _, before := range []*rig{r, blank} {
 			c := before.lenientCopy()
-			l, err := Format(&lockedDevice{Device: drive(c.chip), locked: locked}, r.window, 8, Options{})
+			l, err := Format(&lockedDevice{Device: drive(c.chip), locked: locked}, r.Window(), 8, Options{})
 			// Formatting writes nothing to the middle of a segment, and so may not meet a lock there.
-			atEdge := locked.Start%r.SegmentSize == 0 || locked.End%r.SegmentSize == 0
-			if err == nil && (atEdge || l.census.retired > 0) || err != nil && !errors.Is(err, media.ErrLocked) {
+			atEdge := locked.Start%r.table().SegmentSize == 0 || locked.End%r.table().SegmentSize == 0
+			if err == nil && (atEdge || l.chip.Counts().Retired > 0) || err != nil && !errors.Is(err, media.ErrLocked) {
 				t.Errorf("with %v locked: %v", locked, err)
 			}
 			outcome := formatOutcome(c, c.chip, fmt.Sprint("a lock of ", locked))
-			if locked == r.window && before == r && outcome != "old" {
+			if locked == r.Window() && before == r && outcome != "old" {
 				t.Errorf("a chip that is all locked has %s volume, want the old", outcome)
 			}
 		}
@@ -184,7 +188,7 @@ func TestFormatRetiresASegmentThatCannotTakeItsLabel(t *testing.T) {
 		}
 	}}
 	l := must(Format(device, device.Geometry().Whole(), 7, Options{}))
-	if l.census.retired != 1 || l.segments[1].role != wire.Retired {
-		t.Errorf("%d segments are retired, want the second alone", l.census.retired)
+	if l.chip.Counts().Retired != 1 || l.chip.All()[1].Role() != wire.Retired {
+		t.Errorf("%d segments are retired, want the second alone", l.chip.Counts().Retired)
 	}
 }

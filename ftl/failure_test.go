@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/flashfs/flashfs/ftl/internal/fault"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media"
@@ -67,7 +68,7 @@ func TestFailedProgramAtAnyStepGoesUnseen(t *testing.T) {
 					p[c.rng.IntN(len(p))] ^= 1
 				}
 			}}
-			c.Log = must(Open(device, r.window, Options{}))
+			c.Log = must(Open(device, r.Window(), Options{}))
 			c.check(c.Hold(held))
 			c.check(c.change(Change{ID: held, Resize: true, Data: c.noise(2500)}))
 			c.write(other, 1000, c.noise(5000))
@@ -91,9 +92,9 @@ func TestOneBadSegmentDoesNotEndAVolumeWithRoom(t *testing.T) {
 		}
 	}
 	overwrite(r, 40)
-	for i := 0; i < len(r.segments); i += 3 {
+	for i := 0; i < r.table().Segments(); i += 3 {
 		c := r.onClone()
-		c.chip.WearOut(r.segments[i].span)
+		c.chip.WearOut(r.segment(i).Span)
 		c.crash()
 		overwrite(c, 25)
 		c.crash()
@@ -107,7 +108,7 @@ func TestHostCrashMayKeepAnyOfTheUnsyncedPages(t *testing.T) {
 		c.churn(2000, 3000)
 		before, synced := c.want, c.chip.Bytes()
 		var forks []fork
-		c.device = &faultyDevice{Device: c.device, onSync: func() {
+		c.device.onSync = func() {
 			now := c.chip.Bytes()
 			for try := 0; try < 3 && !bytes.Equal(now, synced); try++ {
 				image := bytes.Clone(synced)
@@ -119,14 +120,14 @@ func TestHostCrashMayKeepAnyOfTheUnsyncedPages(t *testing.T) {
 				forks = append(forks, fork{must(model.Load(c.chip.Part(), image, model.Options{})), " of the host"})
 			}
 			synced = now
-		}}
+		}
 		if err := c.change(c.randomChange(3000)); !errors.Is(err, ErrNoSpace) {
 			c.check(errors.Join(err, c.Commit()))
 		}
 		if step%4 == 0 {
 			c.reopen()
 		} else {
-			c.device = c.device.(*faultyDevice).Device
+			c.device.onSync = nil
 		}
 		for _, f := range forks {
 			c.recoverFrom(f, []state{before, c.want}, 0)
@@ -137,13 +138,13 @@ func TestHostCrashMayKeepAnyOfTheUnsyncedPages(t *testing.T) {
 func TestCleaningDoesNotCopyNoiseOverGoodData(t *testing.T) {
 	r := newRig(t, "SST26WF040B")
 	where := must(r.Extents(r.create(r.noise(6000))))[0]
-	r.device = &faultyDevice{Device: r.device, onRead: func(address int64, p []byte) {
+	r.device.onRead = func(address int64, p []byte) {
 		if address == where.Start {
 			p[r.rng.IntN(len(p))] ^= 3
 		}
-	}}
-	if err := r.replace(r.head.segment); !errors.Is(err, errUnsteady) {
-		t.Errorf("got %v, want %v", err, errUnsteady)
+	}
+	if err := r.replace(r.head.Segment()); !errors.Is(err, fault.ErrUnsteady) {
+		t.Errorf("got %v, want %v", err, fault.ErrUnsteady)
 	}
 	r.crash()
 }
@@ -161,7 +162,7 @@ func TestRecoveryDoesNotActOnAPassingDropout(t *testing.T) {
 			}
 		}}
 		// Whatever this Open makes of it, the next must find everything.
-		_, _ = Open(device, r.window, Options{})
+		_, _ = Open(device, r.Window(), Options{})
 		if found, err := stateOf(must(openChip(c.chip, Options{}))); err != nil || !found.equal(r.want) {
 			t.Errorf("after read %d of %d: %v; %s", first, reads, err, difference(found, r.want))
 		}
@@ -171,7 +172,7 @@ func TestRecoveryDoesNotActOnAPassingDropout(t *testing.T) {
 func TestPageOfUnsettledBitsAfterACutIsNotBlamedOnTheWiring(t *testing.T) {
 	r := newRig(t, "SST26WF040B")
 	r.create(r.noise(1000))
-	torn := layout.Span(r.head.address(r.head.end), 100)
+	torn := layout.Span(r.headEnd(), 100)
 	r.overwrite(torn, slices.Concat([]byte{0x40, 94}, r.noise(98)))
 	device := &faultyDevice{Device: drive(r.chip), onRead: func(address int64, p []byte) {
 		if layout.Span(address, int64(len(p))).Contains(torn) {
@@ -179,7 +180,7 @@ func TestPageOfUnsettledBitsAfterACutIsNotBlamedOnTheWiring(t *testing.T) {
 		}
 	}}
 	var err error
-	r.Log, err = Open(device, r.window, Options{})
+	r.Log, err = Open(device, r.Window(), Options{})
 	r.check(err)
 	r.verify()
 }
@@ -189,6 +190,6 @@ func TestCommitsBehindABlankedResumeMarkAreFound(t *testing.T) {
 	id := r.create([]byte("old"))
 	r.reopen()
 	r.write(id, 0, []byte("new"))
-	r.overwrite(layout.Span(r.head.address(r.slotAt(0)+wire.SlotSize-1), 1), []byte{0xFF})
+	r.overwrite(layout.Span(r.head.Segment().Address(r.table().SlotAt(0)+wire.SlotSize-1), 1), []byte{0xFF})
 	r.crash()
 }

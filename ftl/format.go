@@ -5,6 +5,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flashfs/flashfs/ftl/internal/fault"
+	"github.com/flashfs/flashfs/ftl/internal/head"
+	"github.com/flashfs/flashfs/ftl/internal/segments"
+	"github.com/flashfs/flashfs/ftl/internal/shape"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media"
@@ -19,7 +23,7 @@ func Format(device media.Device, window layout.Range, serial uint32, options Opt
 	if options.ReadOnly {
 		return nil, ErrReadOnly
 	}
-	volume, err := divide(device.Geometry(), window)
+	volume, err := shape.Divide(device.Geometry(), window)
 	if err != nil {
 		return nil, err
 	}
@@ -38,25 +42,34 @@ func Format(device media.Device, window layout.Range, serial uint32, options Opt
 	}
 
 	l := newLog(device, window, volume, options)
-	l.setFences(options.locked())
-	if l.census.good < wire.MinSegments {
+	l.blocks.Fence(l.chip.Locks.All())
+	if l.chip.Counts().Good < wire.MinSegments {
 		return nil, fmt.Errorf("%w: locked blocks leave too little of %v", ErrWindow, window)
 	}
 	var notices []layout.Range
 	for _, found := range old.volumes() {
-		notice, err := l.abandon(found, old.erases)
+		notice, err := abandon(device, window, found, options, old.erases)
 		if err != nil {
 			return nil, err
 		}
 		notices = append(notices, notice)
 	}
-	if err := l.wipe(notices); err != nil {
+	if err := wipe(l.chip, notices); err != nil {
 		return nil, err
 	}
-	if err := l.labelAll(old.erases); err != nil {
+	if err := l.chip.LabelAll(old.erases); err != nil {
 		return nil, err
 	}
-	return l, l.replace(nil)
+	if l.chip.Counts().Good < wire.MinSegments {
+		return nil, errWornOut
+	}
+	return l, fault.Retry(func() error { return l.startHead(head.Handover{}) })
+}
+
+// CheckWindow returns an [ErrWindow] if no volume can lie in window.
+func CheckWindow(geometry layout.Geometry, window layout.Range) error {
+	_, err := shape.Divide(geometry, window)
+	return err
 }
 
 // An eraseChecker is a device that may have to try whether it can erase a segment by itself.
@@ -67,26 +80,27 @@ type eraseChecker interface {
 // abandon gives an old volume a last segment which says that it is no more, so that it is never
 // found half erased. It returns where that notice is, or an empty range if none could be written.
 // If that takes an erase, it is counted in erases.
-func (l *Log) abandon(found Found, erases map[int64]uint32) (notice layout.Range, err error) {
-	writable := l.window.Contains(found.Window) && found.understood() == nil && checkErasable(l.device.Geometry(), found.Window, found.volume) == nil
+func abandon(device media.Device, window layout.Range, found Found, options Options, erases map[int64]uint32) (notice layout.Range, err error) {
+	writable := window.Contains(found.Window) && found.understood() == nil && shape.CheckErasable(device.Geometry(), found.Window, found.volume) == nil
 	if !writable {
 		return notice, nil
 	}
-	old := newLog(l.device, found.Window, found.volume, Options{Unwritable: l.options.Unwritable, Unreadable: l.options.Unreadable})
+	old := newLog(device, found.Window, found.volume, Options{Unwritable: options.Unwritable, Unreadable: options.Unreadable})
 	err = old.load()
-	if err == nil && old.flags&wire.Abandoned == 0 {
-		old.flags |= wire.Abandoned
-		err = old.persist(func() error {
-			if err := old.startHead(nothingInherited); err != nil {
+	if err == nil && !old.chip.Has(wire.Abandoned) {
+		old.chip.Set(wire.Abandoned)
+		err = fault.Retry(func() error {
+			if err := old.startHead(head.Handover{}); err != nil {
 				return err
 			}
-			return old.appendSummary(old.roster())
+			return old.head.AppendRoster(nil)
 		})
 	}
 	switch {
 	case err == nil:
-		erases[old.head.span.Start] = old.head.erases
-		return old.head.span, nil
+		s := old.head.Segment()
+		erases[s.Span.Start] = s.Erases()
+		return s.Span, nil
 	case errors.Is(err, ErrNoVolume), errors.Is(err, ErrUnreadable), errors.Is(err, ErrDamaged), errors.Is(err, errWornOut):
 		return notice, nil
 	}
@@ -94,10 +108,10 @@ func (l *Log) abandon(found Found, erases map[int64]uint32) (notice layout.Range
 }
 
 // wipe erases all of the window that it may, and the notices last.
-func (l *Log) wipe(notices []layout.Range) error {
+func wipe(chip *segments.Chip, notices []layout.Range) error {
 	for _, last := range []bool{false, true} {
-		for _, block := range l.device.Geometry().Blocks(l.window) {
-			if err := l.wipeBlock(block.Intersect(l.window), notices, last); err != nil {
+		for _, block := range chip.Geometry().Blocks(chip.Window) {
+			if err := wipeBlock(chip, block.Intersect(chip.Window), notices, last); err != nil {
 				return err
 			}
 		}
@@ -106,13 +120,13 @@ func (l *Log) wipe(notices []layout.Range) error {
 }
 
 // wipeBlock erases the parts of block that are notices, or those that are not.
-func (l *Log) wipeBlock(block layout.Range, notices []layout.Range, ofNotices bool) error {
+func wipeBlock(chip *segments.Chip, block layout.Range, notices []layout.Range, ofNotices bool) error {
 	inNotice := slices.ContainsFunc(notices, func(notice layout.Range) bool { return notice.Contains(block) })
 	mixed := !inNotice && slices.ContainsFunc(notices, block.Overlaps)
-	fenced := slices.ContainsFunc(l.fences, block.Overlaps)
-	if sector := l.device.Geometry().SectorSize(); (mixed || fenced) && block.Size() > sector {
+	fenced := slices.ContainsFunc(chip.Fences(), block.Overlaps)
+	if sector := chip.Geometry().SectorSize(); (mixed || fenced) && block.Size() > sector {
 		for at := block.Start; at < block.End; at += sector {
-			if err := l.wipeBlock(layout.Span(at, sector), notices, ofNotices); err != nil {
+			if err := wipeBlock(chip, layout.Span(at, sector), notices, ofNotices); err != nil {
 				return err
 			}
 		}
@@ -121,22 +135,5 @@ func (l *Log) wipeBlock(block layout.Range, notices []layout.Range, ofNotices bo
 	if fenced || inNotice != ofNotices {
 		return nil
 	}
-	return l.erase(block)
-}
-
-func (l *Log) labelAll(oldErases map[int64]uint32) error {
-	for _, s := range l.segments {
-		s.erases = oldErases[s.span.Start]
-	}
-	l.estimateErases()
-	for _, s := range l.segmentsWhere((*segment).isSpare) {
-		s.erases++
-		if err := l.labelOrRetire(s); err != nil {
-			return err
-		}
-	}
-	if l.census.good < wire.MinSegments {
-		return errWornOut
-	}
-	return nil
+	return chip.Erase(block)
 }

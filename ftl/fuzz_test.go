@@ -12,24 +12,29 @@ import (
 func FuzzOpen(f *testing.F) {
 	r := newRigOn(f, smallChip(32*layout.KiB), Options{})
 	r.churn(6000, 2000)
-	for _, r := range must(r.scanAfresh(r.head.segment)).records {
-		f.Add(wire.AppendEntries(nil, r.Entries, 0), r.Encode()[:4], true)
+	for _, record := range must(r.Records()) {
+		if record.Kind != RecordData && record.Sequence == r.head.Segment().Sequence() {
+			body := wire.Body(r.peek(record.Range))
+			f.Add(body, wire.Summary{}.Encode(), true)
+			f.Add([]byte{}, body, true)
+		}
 	}
 	vast := []wire.Entry{{ID: 1, HasStat: true, Stat: wire.Stat{Size: MaxSize}, Extents: []wire.Extent{
 		{Length: wire.MaxExtent, Place: wire.Separate, Compressed: true, Stored: 3000, Address: wire.HeaderSize, Version: 99},
 	}}}
-	f.Add(wire.AppendEntries(nil, vast, 0), wire.Summary{Roster: r.roster(r.segments[0]), Entries: vast}.Encode(), false)
+	f.Add(wire.AppendEntries(nil, vast, 0), wire.Summary{Roster: r.table().Roster(r.index.NextID(), nil, r.table().All()[:1]), Entries: vast}.Encode(), false)
 	r.check(r.roll(0))
 
 	f.Fuzz(func(t *testing.T, commit, summary []byte, clean bool) {
-		if len(commit)+len(summary) > r.size/2 {
+		if len(commit)+len(summary) > r.table().SegmentBytes/2 {
 			t.Skip()
 		}
 		chip := r.chip.Clone()
 		l := must(openChip(chip, Options{}))
-		must(0, errors.Join(l.roll(0), l.appendRecord(wire.KindCommit, commit, new(int64)), l.appendRecord(wire.KindSummary, summary, new(int64))))
-		if l.head.lastSummary = l.head.lastRecord; clean {
-			must(0, l.appendSlot(l.head, false))
+		must(0, l.roll(0))
+		forger := forge(l)
+		if must(0, errors.Join(forger.record(wire.KindCommit, commit), forger.record(wire.KindSummary, summary))); clean {
+			must(0, forger.closingSlot())
 		}
 		for _, options := range []Options{{ReadOnly: true}, {}, {}} {
 			if l, err := openChip(chip, options); err == nil {

@@ -8,7 +8,6 @@ import (
 
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
-	"github.com/flashfs/flashfs/layout/parts"
 	"github.com/flashfs/flashfs/media/model"
 )
 
@@ -18,17 +17,6 @@ func windowsOf(found []Found) []layout.Range {
 		windows = append(windows, f.Window)
 	}
 	return windows
-}
-
-func TestSegmentsSuitThePart(t *testing.T) {
-	for name, want := range map[string]int64{
-		"SST25WF512": 4, "SST25WF020": 8, "SST25WF040": 32, "SST26WF040B": 16, "SST26WF080B": 64, "VEN25QE32A": 64, "16MiB": 64, "128MiB": 512,
-	} {
-		geometry := must(parts.ByName(name)).Geometry
-		if got := must(divide(geometry, geometry.Whole())).SegmentSize; got != want*layout.KiB {
-			t.Errorf("%s has segments of %d bytes, want %d KiB", name, got, want)
-		}
-	}
 }
 
 func TestUnusableWindowsAreRefused(t *testing.T) {
@@ -81,10 +69,10 @@ func TestOpenNamesWhatIsWrong(t *testing.T) {
 	r.check(r.Close())
 	relabel := func(change func(*wire.Label)) []byte {
 		image := r.chip.Bytes()
-		for _, s := range r.segments {
-			label := wire.Label{Volume: r.Volume, Index: s.index}
+		for _, s := range r.table().All() {
+			label := wire.Label{Volume: r.table().Volume, Index: s.Index}
 			change(&label)
-			copy(image[s.span.Start:], label.Encode())
+			copy(image[s.Span.Start:], label.Encode())
 		}
 		return image
 	}
@@ -108,9 +96,9 @@ func TestOpenNamesWhatIsWrong(t *testing.T) {
 
 func TestOneLabelOfANewerFormatIsEnoughToRefuse(t *testing.T) {
 	r := newRigOn(t, smallChip(64*layout.KiB), Options{})
-	label := wire.Label{Volume: r.Volume, Index: 5}
+	label := wire.Label{Volume: r.table().Volume, Index: 5}
 	label.Features = 1
-	r.overwrite(layout.Span(r.segments[5].span.Start, wire.LabelSize), label.Encode())
+	r.overwrite(layout.Span(r.segment(5).Span.Start, wire.LabelSize), label.Encode())
 	if _, err := openChip(r.chip, Options{}); !errors.Is(err, ErrNewerFormat) {
 		t.Errorf("got %v, want %v", err, ErrNewerFormat)
 	}
@@ -118,8 +106,8 @@ func TestOneLabelOfANewerFormatIsEnoughToRefuse(t *testing.T) {
 
 func TestStoredLabelInAHalfErasedSegmentDoesNotHideTheVolume(t *testing.T) {
 	r := newRig(t, "SST26WF080B")
-	last := r.segments[len(r.segments)-1].span
+	last := r.segment(r.table().Segments() - 1).Span
 	r.overwrite(layout.Span(last.Start, wire.LabelSize), make([]byte, wire.LabelSize))
-	r.overwrite(layout.Span(last.Start+wire.Unit, wire.LabelSize), wire.Label{Volume: r.Volume}.Encode())
+	r.overwrite(layout.Span(last.Start+wire.Unit, wire.LabelSize), wire.Label{Volume: r.table().Volume}.Encode())
 	r.crash()
 }

@@ -1,11 +1,19 @@
 package ftl
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"log/slog"
-	"slices"
 
+	"github.com/flashfs/flashfs/ftl/internal/head"
+	"github.com/flashfs/flashfs/ftl/internal/index"
+	"github.com/flashfs/flashfs/ftl/internal/locked"
+	"github.com/flashfs/flashfs/ftl/internal/move"
+	"github.com/flashfs/flashfs/ftl/internal/policy"
+	"github.com/flashfs/flashfs/ftl/internal/segments"
+	"github.com/flashfs/flashfs/ftl/internal/shape"
+	"github.com/flashfs/flashfs/ftl/internal/stage"
+	"github.com/flashfs/flashfs/ftl/internal/stream"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media"
@@ -32,44 +40,26 @@ type Options struct {
 	DynamicLevelingOnly bool
 }
 
-func (o Options) locked() []layout.Range { return slices.Concat(o.Unwritable, o.Unreadable) }
-
 // A Log is an open volume's store of objects.
 type Log struct {
-	device  media.Device
-	window  layout.Range
 	options Options
-	logger  *slog.Logger
 
-	shape
-	index
-	stage
-	census census
+	chip    *segments.Chip
+	index   *index.Index
+	stage   *stage.Stage
+	reader  *stream.Reader
+	source  *move.Source
+	blocks  locked.Blocks
+	planner *policy.Planner
+	head    *head.Head
 
-	segments []*segment
-	head     *head
-	sequence uint32 // the highest that any segment bears
-	nextID   ID
-	lastTime int64 // of the latest change, in microseconds
-
-	flags       wire.RosterFlags
-	rosterStale bool           // roles or flags have changed since the last roster
-	fences      []layout.Range // what the log must keep out of
-
-	plan       plan
-	cold       *segment // is being moved for the sake of wear
-	moveBudget int      // bytes that the current commit may spend on moving data
-	// Chores that the next commit sees to.
-	rotSeen, justRetired bool
-
-	decoded decodedExtents
-	traffic Traffic
-	scratch struct{ records, readBack []byte }
+	lastTime   int64  // of the latest change, in microseconds
+	moveBudget int    // bytes that the current commit may spend on moving data
+	records    []byte // a buffer that commits share
 
 	wasClean bool
-	doubted  []*object // whose doubt is not yet stored
-	// refusal is why the log takes no more changes. Unless it is errWornOut, the chip is left alone.
-	refusal error
+	doubted  []*index.Object // whose doubt is not yet stored
+	stopped  error           // see refusal
 }
 
 // Open opens the log that fills window. Unless the log is read-only, it also recovers from a power
@@ -80,7 +70,7 @@ func Open(device media.Device, window layout.Range, options Options) (*Log, erro
 		return nil, err
 	}
 	if !options.ReadOnly {
-		if err := checkErasable(device.Geometry(), window, volume); err != nil {
+		if err := shape.CheckErasable(device.Geometry(), window, volume); err != nil {
 			return nil, err
 		}
 	}
@@ -88,68 +78,62 @@ func Open(device media.Device, window layout.Range, options Options) (*Log, erro
 }
 
 func newLog(device media.Device, window layout.Range, volume wire.Volume, options Options) *Log {
-	l := &Log{device: device, window: window, options: options, logger: options.Logger, shape: newShape(volume), nextID: 1}
-	if l.logger == nil {
-		l.logger = slog.New(slog.DiscardHandler)
-	}
+	table := segments.NewTable(shape.Of(volume, window), segments.Locks{Unwritable: options.Unwritable, Unreadable: options.Unreadable}, options.Logger)
+	l := &Log{options: options, chip: segments.NewChip(device, table), index: index.New(table.Shape, table.CanPointInto)}
+	l.stage = stage.New(l.index)
+	l.reader = stream.NewReader(l.chip.Reader, l.index)
+	l.source = move.NewSource(volume, l.index, l.reader)
+	l.blocks = locked.NewBlocks(l.chip, l.index)
+	l.planner = policy.NewPlanner(policy.NewSpace(table, l.index), !options.DynamicLevelingOnly)
 	if options.ReadOnly {
-		l.refusal = ErrReadOnly
-	}
-	l.objects, l.drafts = map[ID]*object{}, map[ID]*draft{}
-	for i := range volume.Segments() {
-		l.segments = append(l.segments, &segment{
-			index: i,
-			span:  layout.Span(window.Start+volume.SegmentAt(i), volume.SegmentSize),
-		})
+		l.stopped = ErrReadOnly
 	}
 	return l
 }
 
-func (l *Log) open() (*Log, error) {
-	if err := l.load(); err != nil {
-		return nil, err
+// refusal returns why the log takes no more changes, or nil. Unless it is errWornOut, the chip is left alone.
+func (l *Log) refusal() error {
+	if errors.Is(l.stopped, errClosed) {
+		return errClosed
 	}
-	if l.flags&wire.Abandoned != 0 {
-		return nil, errHalfFormatted
-	}
-	if l.options.ReadOnly {
-		return l, nil
-	}
-	if l.countersSpent() {
-		l.refusal = errSpent
-		return l, nil
-	}
-	if err := l.confirmLosses(); err != nil {
-		return nil, err
-	}
-	if err := l.recover(); err != nil && !errors.Is(err, errWornOut) {
-		return nil, fmt.Errorf("recovering: %w", err)
-	}
-	return l, nil
+	return cmp.Or(l.chip.Failure(), l.stopped)
 }
 
 // Window returns the range of the chip that the log occupies.
-func (l *Log) Window() layout.Range { return l.window }
+func (l *Log) Window() layout.Range { return l.chip.Window }
 
 // ReadOnly reports whether the log refuses changes: it was opened so, or the chip has failed.
-func (l *Log) ReadOnly() bool { return l.refusal != nil }
+func (l *Log) ReadOnly() bool { return l.refusal() != nil }
 
 // Close commits what is staged, held objects too, and marks the log as having ended cleanly.
 func (l *Log) Close() error {
-	if errors.Is(l.refusal, errClosed) {
+	if errors.Is(l.stopped, errClosed) {
 		return errClosed
 	}
-	defer func() { l.refusal = errClosed }()
+	defer func() { l.stopped = errClosed }()
 	if l.options.ReadOnly {
 		return nil
 	}
-	l.unholdAll()
+	l.stage.UnholdAll()
 	err := l.Commit()
-	if l.refusal == nil {
-		err = errors.Join(err, l.finishChores())
+	if l.refusal() == nil {
+		err = errors.Join(err, ifThereIsRoom(l.finishMaintenance))
 	}
-	if l.refusal == nil || errors.Is(l.refusal, errWornOut) {
-		err = errors.Join(err, unlessShortOfRoom(l.persist(l.closeHead)))
+	if refusal := l.refusal(); refusal == nil || errors.Is(refusal, errWornOut) {
+		err = errors.Join(err, ifThereIsRoom(l.closeHead))
 	}
 	return err
+}
+
+// closeHead leaves the head so that the next Open can go on in it.
+func (l *Log) closeHead() error {
+	if l.head.Position().Closed && !l.chip.RosterStale() {
+		return nil
+	}
+	if !l.head.CanEnd() {
+		if err := l.roll(0); err != nil {
+			return err
+		}
+	}
+	return l.head.Close()
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/flashfs/flashfs/ftl/internal/stage"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 )
@@ -17,7 +18,7 @@ func TestRandomChangesSurviveRemountsAndCrashes(t *testing.T) {
 		t.Run(part, func(t *testing.T) {
 			r := newRig(t, part)
 			for round := range 60 {
-				r.churn(r.window.Size()/4, scale)
+				r.churn(r.Window().Size()/4, scale)
 				r.verify()
 				if round%3 == 0 {
 					r.crash()
@@ -98,7 +99,7 @@ func TestRefusedChangesLeaveNoTrace(t *testing.T) {
 	for want, bad := range map[error]Change{
 		fs.ErrNotExist: {ID: 99, Data: []byte("x")},
 		fs.ErrInvalid:  {ID: id, Meta: make([]byte, MaxMeta+1)},
-		ErrNoSpace:     {ID: id, Data: r.noise(maxChange)},
+		ErrNoSpace:     {ID: id, Data: r.noise(stage.MaxChange)},
 	} {
 		if err := r.Apply(Change{ID: id, Meta: []byte("changed")}, bad); !errors.Is(err, want) {
 			t.Errorf("got %v, want %v", err, want)
@@ -126,9 +127,9 @@ func TestStaticLevellingWearsColdSegmentsToo(t *testing.T) {
 
 func TestStoredEraseCountsAreTheChipsOwnEvenAfterAFormat(t *testing.T) {
 	r := newRig(t, "SST26WF040B")
-	r.churn(3*r.window.Size(), 32*layout.KiB)
+	r.churn(3*r.Window().Size(), 32*layout.KiB)
 	r.check(r.Close())
-	r.Log, r.want = must(Format(drive(r.chip), r.window, 8, Options{})), state{}
+	r.Log, r.want = must(Format(drive(r.chip), r.Window(), 8, Options{})), state{}
 	r.reopen()
 	counts := r.chip.EraseCounts()
 	for _, s := range r.Report().Segments {

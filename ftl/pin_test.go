@@ -9,8 +9,11 @@ import (
 	"github.com/flashfs/flashfs/layout"
 )
 
+// smallBlock is the size of the blocks that an SST26 can read-lock.
+const smallBlock = 8 * layout.KiB
+
 func (r *rig) pin(id ID, lock Lock) error {
-	blocks := r.lockableBlocks()
+	blocks := r.device.Geometry().Blocks(r.Window())
 	if lock&ReadLock != 0 {
 		blocks = slices.DeleteFunc(blocks, func(block layout.Range) bool { return block.Size() != smallBlock })
 	}
@@ -46,7 +49,7 @@ func TestPinnedBlocksAreLeftAlone(t *testing.T) {
 			t.Fatalf("removal gives %v; %d blocks are pinned", err, len(before))
 		}
 
-		r.churn(4*r.window.Size(), 32*layout.KiB)
+		r.churn(4*r.Window().Size(), 32*layout.KiB)
 		r.crash()
 		for block, want := range before {
 			if !bytes.Equal(r.peek(block), want) {
@@ -142,7 +145,7 @@ func TestFenceMovesTheLogOut(t *testing.T) {
 	r.check(r.Fence([]layout.Range{fence}))
 	r.overwrite(fence, make([]byte, fence.Size()))
 	r.verify()
-	r.churn(r.window.Size(), 32*layout.KiB)
+	r.churn(r.Window().Size(), 32*layout.KiB)
 	if bytes.Count(r.peek(fence), []byte{0}) != int(fence.Size()) {
 		t.Error("the log wrote behind the fence")
 	}
@@ -170,12 +173,12 @@ func TestLogWorksAroundBlocksFoundLocked(t *testing.T) {
 	for range 20 {
 		r.create(r.noise(10_000))
 	}
-	locked := []layout.Range{r.segments[0].span, r.head.span}
+	locked := []layout.Range{r.segment(0).Span, r.head.Segment().Span}
 	r.check(r.Close())
 	before := [][]byte{r.peek(locked[0]), r.peek(locked[1])}
 	r.options.Unwritable = locked
 	r.crash()
-	r.churn(2*r.window.Size(), 32*layout.KiB)
+	r.churn(2*r.Window().Size(), 32*layout.KiB)
 	r.reopen()
 	if !bytes.Equal(r.peek(locked[0]), before[0]) || !bytes.Equal(r.peek(locked[1]), before[1]) {
 		t.Error("a locked block was written")

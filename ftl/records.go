@@ -1,9 +1,7 @@
 package ftl
 
 import (
-	"cmp"
-	"slices"
-
+	"github.com/flashfs/flashfs/ftl/internal/replay"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 )
@@ -26,36 +24,21 @@ type Record struct {
 	Objects  []ID // that it speaks of, or whose bytes it holds
 }
 
+var recordKinds = map[wire.Kind]RecordKind{wire.KindData: RecordData, wire.KindCommit: RecordCommit, wire.KindSummary: RecordSummary}
+
 // Records reads the whole log and lists its records, oldest first.
 func (l *Log) Records() ([]Record, error) {
-	var records []Record
-	listed := map[layout.Range]bool{}
-	for _, s := range l.segmentsWhere(l.holdsRecords) {
-		c, err := l.scanAfresh(s)
-		if err != nil {
-			return nil, err
-		}
-		for _, r := range c.records {
-			record := Record{Range: layout.Span(s.address(r.at), int64(r.size)), Sequence: s.opening.Sequence, Kind: RecordCommit}
-			if r.kind == wire.KindSummary {
-				record.Kind = RecordSummary
-			}
-			for _, entry := range r.Entries {
-				record.Objects = append(record.Objects, ID(entry.ID))
-			}
-			records = append(records, record)
-		}
-		for id, e := range c.dataRefs {
-			where := layout.Span(e.Address, int64(wire.RecordSize(e.Stored)))
-			// An entry can outlast the segment that it points into.
-			home := l.segmentHolding(where)
-			if canHoldDataFor(home, s) && !listed[where] {
-				listed[where] = true
-				onChip := layout.Span(l.window.Start+where.Start, where.Size())
-				records = append(records, Record{Range: onChip, Sequence: home.opening.Sequence, Kind: RecordData, Objects: []ID{ID(id)}})
-			}
-		}
+	found, err := replay.Records(l.chip.Reader, l.head.Segment())
+	if err != nil {
+		return nil, err
 	}
-	slices.SortFunc(records, func(a, b Record) int { return cmp.Or(cmp.Compare(a.Sequence, b.Sequence), byStart(a.Range, b.Range)) })
+	var records []Record
+	for _, r := range found {
+		record := Record{Range: r.Range, Sequence: r.Sequence, Kind: recordKinds[r.Kind]}
+		for _, id := range r.Objects {
+			record.Objects = append(record.Objects, ID(id))
+		}
+		records = append(records, record)
+	}
 	return records, nil
 }

@@ -1,144 +1,95 @@
 package ftl
 
 import (
+	"errors"
+	"fmt"
 	"math"
 	"slices"
 
+	"github.com/flashfs/flashfs/ftl/internal/fault"
+	"github.com/flashfs/flashfs/ftl/internal/head"
+	"github.com/flashfs/flashfs/ftl/internal/index"
+	"github.com/flashfs/flashfs/ftl/internal/replay"
+	"github.com/flashfs/flashfs/ftl/internal/segments"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 )
 
-// chooseHead returns the contents of the newest segment that has joined the log, or nil.
-//
-// A segment joins by its first roster. If nothing was written after that, the roster may be a torn
-// record that reads as valid only now. But then the log is the same with the segment as without, so
-// it is left out wherever the log is still whole without it.
-func (l *Log) chooseHead(newestFirst []*segment, newestOfAll bool) (*contents, error) {
-	if len(newestFirst) == 0 {
-		return nil, nil
-	}
-	c, err := l.contentsOf(newestFirst[0])
-	if err != nil || c.usedAfterJoining() {
-		return c, err
-	}
-	joined := len(c.rosters()) > 0
-	var victim *segment
-	if c.opening.Victim != wire.NoVictim {
-		victim = l.segments[c.opening.Victim]
-	}
-	if joined && victim != nil {
-		if untouched, err := l.untouched(victim, c.opening); err != nil || !untouched {
-			return c, err
-		}
-	}
-
-	older, err := l.chooseHead(newestFirst[1:], false)
-	switch {
-	case err != nil:
+// open finishes Open.
+func (l *Log) open() (*Log, error) {
+	if err := l.load(); err != nil {
 		return nil, err
-	case !joined && newestOfAll && (c.intact || len(c.records) > 0) && (older != nil && older.final() || victim != nil && victim.erased):
-		// It did join, for the steps after that were taken. Its roster has been destroyed.
-		c.lost, c.findings = true, append(c.findings, harmful(c.span, problemLost))
-		return c, nil
-	case !joined:
-		return older, nil
-	case older == nil || older.final(), older.tornSlot && older.segment != victim:
-		// A final slot that is torn may read as valid next time, and then c must not be gone.
-		return c, nil
-	case victim != nil:
-		victim.shaky = true
 	}
-	return older, nil
+	if l.chip.Has(wire.Abandoned) {
+		return nil, errHalfFormatted
+	}
+	if l.options.ReadOnly {
+		return l, nil
+	}
+	if countersSpent(l.chip.Table, l.index) {
+		l.stopped = errSpent
+		return l, nil
+	}
+	if err := l.confirmLosses(); err != nil {
+		return nil, err
+	}
+	if err := l.recover(); err != nil && !errors.Is(err, errWornOut) {
+		return nil, fmt.Errorf("recovering: %w", err)
+	}
+	return l, nil
 }
 
-func (c *contents) usedAfterJoining() bool {
-	rosters, last := c.rosters(), len(c.records)-1
-	return c.hasSlot || len(rosters) > 0 && rosters[0] < last ||
-		c.opening.Victim == wire.NoVictim && last >= 0 && c.records[last].at > wire.HeaderSize
-}
-
-// untouched reports whether the victim of an opening shows no sign of an erase.
-func (l *Log) untouched(victim *segment, opening wire.Opening) (bool, error) {
-	if !victim.headerIntact || victim.opening.Sequence >= opening.Sequence {
-		return false, nil
-	}
-	// The sum does not cover the slots, but only an erase changes what follows a final one.
-	f, err := l.readFooter(victim)
-	if err != nil || !f.intact || f.final() && !f.stopped {
-		return false, err
-	}
-	b, err := l.read(victim.span.Start, l.size)
-	if err != nil || wire.Checksum(b[:opening.VictimEnd]) != opening.VictimSum {
-		return false, err
-	}
-	// If the victim was the head, its last record follows. A record that a cut left unsettled reads
-	// as valid now and then. One that never does may have been settled, until an erase hurt it.
-	salt := l.PlaceSalt(victim.opening.Sequence, opening.VictimEnd)
-	for range unsettledReads {
-		last := b[opening.VictimEnd:]
-		if _, size := wire.Header(last); f.final() || size <= len(last) && wire.Intact(last[:size], salt) {
-			// Slots that seem to reach into the records have lost the blank that ends them.
-			return f.final() || opening.VictimEnd+size <= l.slotAt(f.slots), nil
-		}
-		if b, err = l.read(victim.span.Start, l.size); err != nil {
-			return false, err
-		}
-	}
-	return false, nil
-}
-
-// countersSpent reports whether a counter is past half of its range, which no chip lasts for. What
-// was written past the end of the range could not be read.
-func (l *Log) countersSpent() bool {
-	for _, o := range l.objects {
-		if o.stat.Version > wire.MaxVersion/2 {
-			return true
-		}
-	}
-	return l.sequence > math.MaxUint32/2 || l.nextID > wire.MaxID/2
-}
-
-// confirmLosses loads the log a second time if the first found damage, since recovery would make a
-// loss real that a loose wire had only feigned.
-func (l *Log) confirmLosses() error {
-	losses := l.losses()
-	if len(losses) == 0 && len(l.doubted) == 0 {
-		return nil
-	}
-	options := l.options
-	options.Logger = nil
-	again := newLog(l.device, l.window, l.Volume, options)
-	if err := again.load(); err != nil {
+// load builds the log's state from the chip, and writes nothing.
+func (l *Log) load() error {
+	found, err := replay.Load(l.chip.Reader, l.index)
+	if err != nil {
 		return err
 	}
-	if !slices.Equal(losses, again.losses()) || len(l.doubted) != len(again.doubted) {
-		return errUnsteady
+	l.head = head.Resume(l.chip, l.index, head.Position(found.Head))
+	l.lastTime, l.wasClean, l.doubted = found.Head.Segment.Opening().BaseTime, found.Clean, found.Doubted
+	l.planner.Prefer(found.SafeSpares)
+	l.blocks.Fence(l.chip.Locks.All())
+	if l.Lost() && !l.chip.Has(wire.Abandoned) {
+		l.chip.Logger.Error("damage has destroyed commits, so files may be missing or older than they were; run flashfs check")
 	}
 	return nil
 }
 
-// losses returns where the findings start that were not corrected.
-func (l *Log) losses() []int64 {
-	var starts []int64
-	for _, s := range l.segments {
-		for _, f := range s.findings {
-			if !f.Corrected {
-				starts = append(starts, f.Where.Start)
-			}
+// countersSpent reports whether a counter is past half of its range, which no chip lasts for. What
+// was written past the end of the range could not be read.
+func countersSpent(table *segments.Table, committed *index.Index) bool {
+	for o := range committed.Objects() {
+		if o.Stat().Version > wire.MaxVersion/2 {
+			return true
 		}
 	}
-	return starts
+	return table.LastSequence() > math.MaxUint32/2 || committed.NextID() > wire.MaxID/2
+}
+
+// confirmLosses replays the log a second time if the first found damage, since recovery would make a
+// loss real that a loose wire had only feigned.
+func (l *Log) confirmLosses() error {
+	losses := l.chip.Losses()
+	if len(losses) == 0 && len(l.doubted) == 0 {
+		return nil
+	}
+	again := l.chip.Afresh()
+	found, err := replay.Load(again, index.New(again.Shape, again.CanPointInto))
+	if err == nil && (!slices.Equal(losses, again.Losses()) || len(l.doubted) != len(found.Doubted)) {
+		return fault.ErrUnsteady
+	}
+	return err
 }
 
 // recover makes what load found permanent, and finishes what a power cut interrupted.
 func (l *Log) recover() error {
-	l.moveBudget = l.size
-	if l.head.torn || l.head.fenced {
-		if err := l.persist(func() error { return l.roll(0) }); err != nil {
+	l.moveBudget = l.chip.SegmentBytes
+	if l.head.Unusable() {
+		if err := fault.Retry(func() error { return l.roll(0) }); err != nil {
 			return err
 		}
 	}
-	for _, step := range []func() error{l.storeDoubts, l.rewriteRotten, l.leaveFenced, l.releaseAside, l.scrub} {
-		if err := unlessShortOfRoom(l.persist(step)); err != nil {
+	for _, step := range []func() error{l.storeDoubts, l.rewriteDamaged, l.leaveFenced, l.releaseAside, l.purge} {
+		if err := ifThereIsRoom(step); err != nil {
 			return err
 		}
 	}
@@ -147,7 +98,7 @@ func (l *Log) recover() error {
 
 func (l *Log) storeDoubts() error {
 	for _, o := range l.doubted {
-		if err := l.commitEntries([]wire.Entry{{ID: uint64(o.id), HasStat: true, Stat: o.stat}}); err != nil {
+		if err := l.commitEntries([]wire.Entry{o.Restated()}); err != nil {
 			return err
 		}
 	}

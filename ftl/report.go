@@ -1,6 +1,8 @@
 package ftl
 
 import (
+	"github.com/flashfs/flashfs/ftl/internal/head"
+	"github.com/flashfs/flashfs/ftl/internal/segments"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 )
@@ -52,43 +54,61 @@ type Traffic struct {
 	Marks     int64 // labels, openings and slots
 }
 
+// Usage is the size of a volume, in bytes of incompressible data written 4 KiB at a time.
+type Usage struct {
+	Capacity, Free int64
+}
+
+// Usage returns the volume's size and free room. What staged changes remove counts as free only
+// after their commit.
+func (l *Log) Usage() Usage {
+	capacity, free := l.planner.Usage(l.stage.Need())
+	return Usage{Capacity: capacity, Free: free}
+}
+
 // Report describes the log as committed.
 func (l *Log) Report() Report {
+	c := l.chip
 	r := Report{
-		Version: int(l.Version), Serial: l.Serial, Window: l.window, SegmentSize: l.SegmentSize,
-		Clean: l.wasClean, Lost: l.Lost(), Usage: l.Usage(), Traffic: l.traffic,
+		Version: int(c.Version), Serial: c.Serial, Window: c.Window, SegmentSize: c.SegmentSize,
+		Clean: l.wasClean, Lost: l.Lost(), Usage: l.Usage(),
+		Traffic: Traffic{
+			Data: c.Traffic(segments.Data), Commits: c.Traffic(segments.Commits), Summaries: c.Traffic(segments.Summaries),
+			Moved: c.Traffic(segments.Moved), Marks: c.Traffic(segments.Marks),
+		},
 	}
-	for _, s := range l.segments {
-		r.Segments = append(r.Segments, l.reportOf(s))
-		for _, e := range s.extents {
-			if e.live() && e.dataHome == s {
-				r.DataBytes, r.StoredBytes = r.DataBytes+e.liveBytes, r.StoredBytes+min(e.liveBytes, int64(e.Stored))
+	for _, s := range c.All() {
+		r.Segments = append(r.Segments, reportOf(s, l.index.Footprint(s.Index), l.head))
+		for e := range l.index.Extents(s.Index) {
+			if e.DataHome() == s.Index {
+				r.DataBytes, r.StoredBytes = r.DataBytes+e.LiveBytes(), r.StoredBytes+min(e.LiveBytes(), int64(e.Stored))
 			}
 		}
 	}
 	return r
 }
 
-func (l *Log) reportOf(s *segment) SegmentReport {
-	r := SegmentReport{Range: s.span, Erases: int(s.erases), Live: int64(min(s.cost, l.size))}
+func reportOf(s *segments.Segment, footprint int, h *head.Head) SegmentReport {
+	size := s.Span.Size()
+	r := SegmentReport{Range: s.Span, Erases: int(s.Erases()), Live: min(int64(footprint), size)}
 	switch {
-	case s.role == wire.Retired:
+	case s.Role() == wire.Retired:
 		r.State = SegmentRetired
 		return r
-	case s.role == wire.Aside:
+	case s.Role() == wire.Aside:
 		r.State = SegmentPinned
-	case s.fenced && s.cost == 0:
+	case s.Fenced() && footprint == 0:
 		r.State = SegmentFenced
 		return r
-	case s == l.head.segment:
-		r.State, r.Free = SegmentHead, min(int64(max(0, l.recordsEnd(l.head.slots)-l.head.end)), l.SegmentSize-r.Live)
-	case s.erased:
-		r.State, r.Free = SegmentFree, l.SegmentSize
-	case s.cost == 0:
+	case s == h.Segment():
+		r.State, r.Free = SegmentHead, min(int64(max(0, h.Blank())), size-r.Live)
+	case s.Erased():
+		r.State, r.Free = SegmentFree, size
+	case footprint == 0:
 		r.State = SegmentDead
 	default:
 		r.State = SegmentLive
 	}
-	r.Dead = l.SegmentSize - r.Live - r.Free
+	r.Dead = size - r.Live - r.Free
 	return r
 }

@@ -3,6 +3,7 @@ package ftl
 import (
 	"errors"
 
+	"github.com/flashfs/flashfs/ftl/internal/segments"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media"
@@ -35,19 +36,19 @@ func (l *Log) RetestRetired() ([]Retest, error) {
 		return nil, err
 	}
 	var retests []Retest
-	retired := l.segmentsWhere(func(s *segment) bool { return s.role == wire.Retired })
+	retired := l.chip.Where(func(s *segments.Segment) bool { return s.Role() == wire.Retired })
 	for _, s := range retired {
 		verdict, err := l.retest(s)
 		if err != nil {
 			return nil, err
 		}
-		retests = append(retests, Retest{s.span, verdict})
+		retests = append(retests, Retest{s.Span, verdict})
 	}
-	if l.census.retired == len(retired) {
+	if l.chip.Counts().Retired == len(retired) {
 		return retests, nil
 	}
 	// Recovery may have had no spare until now.
-	l.refusal = nil
+	l.stopped = nil
 	if err := l.recover(); err != nil {
 		return nil, err
 	}
@@ -57,37 +58,18 @@ func (l *Log) RetestRetired() ([]Retest, error) {
 	return retests, nil
 }
 
-func (l *Log) retest(s *segment) (Verdict, error) {
+func (l *Log) retest(s *segments.Segment) (Verdict, error) {
 	switch {
-	case s.cost > 0:
+	case l.index.Footprint(s.Index) > 0:
 		return VerdictInUse, nil
-	case s.fenced || s.overlaps(l.options.locked()):
+	case s.Fenced() || s.Overlaps(l.chip.Locks.All()):
 		return VerdictLocked, nil
 	}
-	refusal, erases := l.refusal, s.erases
-	verdict, err := l.takeBackIfSound(s)
-	if errors.Is(err, media.ErrLocked) {
-		// Nothing rests on what a retired segment holds, so the log can go on.
-		l.refusal, s.erases, s.blocksDone = refusal, erases, 0
+	switch sound, err := l.chip.Retest(s); {
+	case errors.Is(err, media.ErrLocked):
 		return VerdictLocked, nil
-	}
-	return verdict, err
-}
-
-func (l *Log) takeBackIfSound(s *segment) (Verdict, error) {
-	header, err := l.read(s.span.Start, wire.LabelSize)
-	if err != nil {
-		return "", err
-	}
-	// A segment that was locked during formatting has its count in the label of the volume before.
-	if label, ok := wire.DecodeLabel(header); ok {
-		s.erases = label.Erases
-	}
-	s.suspect, s.failures, s.wornFailures = true, 0, 0
-	if sound, err := l.labelIfSound(s); err != nil || !sound {
+	case err != nil || !sound:
 		return VerdictWorn, err
 	}
-	s.role, l.rosterStale = wire.Spare, true
-	l.recount()
 	return VerdictSound, nil
 }

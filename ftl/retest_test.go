@@ -6,21 +6,21 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/flashfs/flashfs/ftl/internal/segments"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media/model"
 )
 
 // retireSpares retires that many spares untested, as flashfs once did when they were locked.
-func (r *rig) retireSpares(count int) []*segment {
+func (r *rig) retireSpares(count int) []*segments.Segment {
 	r.Helper()
-	spares := r.segmentsWhere((*segment).isSpare)
+	spares := r.table().Where((*segments.Segment).IsSpare)
 	spares = spares[:min(count, len(spares))]
 	for _, s := range spares {
-		s.role = wire.Retired
+		r.table().Retire(s)
 	}
-	r.recount()
-	r.check(r.appendSummary(r.roster()))
+	r.check(r.head.AppendRoster(nil))
 	return spares
 }
 
@@ -39,28 +39,28 @@ func TestRetestTakesBackOnlySoundSegments(t *testing.T) {
 	retired := r.retireSpares(6)
 	worn, stuckAt0, stuckAt1, fenced, locked := retired[1], retired[2], retired[3], retired[4], retired[5]
 	r.check(r.Close())
-	r.chip.WearOut(worn.span)
+	r.chip.WearOut(worn.Span)
 	before := r.chip.Bytes()
 
-	device := &faultyDevice{Device: &lockedDevice{Device: drive(r.chip), locked: locked.span}, onRead: func(address int64, p []byte) {
+	device := &faultyDevice{Device: &lockedDevice{Device: drive(r.chip), locked: locked.Span}, onRead: func(address int64, p []byte) {
 		read := layout.Span(address, int64(len(p)))
-		if at := stuckAt0.address(5000); read.Contains(layout.Span(at, 1)) {
+		if at := stuckAt0.Address(5000); read.Contains(layout.Span(at, 1)) {
 			p[at-address] &^= 2
 		}
-		if at := stuckAt1.address(9000); read.Contains(layout.Span(at, 1)) {
+		if at := stuckAt1.Address(9000); read.Contains(layout.Span(at, 1)) {
 			p[at-address] |= 1
 		}
 	}}
-	r.Log = must(Open(device, r.window, Options{Unwritable: []layout.Range{layout.Span(fenced.span.Start, finestLock)}}))
+	r.Log = must(Open(device, r.Window(), Options{Unwritable: []layout.Range{layout.Span(fenced.Span.Start, finestLock)}}))
 	r.retestGives(VerdictSound, VerdictWorn, VerdictWorn, VerdictWorn, VerdictLocked, VerdictLocked)
 	if r.ReadOnly() {
-		t.Errorf("a lock on a retired segment has stopped the log: %v", r.refusal)
+		t.Errorf("a lock on a retired segment has stopped the log: %v", r.refusal())
 	}
 	r.crash()
-	if r.census.retired != 5 || r.segments[retired[0].index].role == wire.Retired {
-		t.Errorf("%d segments are retired after a mount, want all but the sound one", r.census.retired)
+	if r.table().Counts().Retired != 5 || r.segment(retired[0].Index).Role() == wire.Retired {
+		t.Errorf("%d segments are retired after a mount, want all but the sound one", r.table().Counts().Retired)
 	}
-	if both := (layout.Range{Start: fenced.span.Start, End: locked.span.End}); !bytes.Equal(before[both.Start:both.End], r.chip.Bytes()[both.Start:both.End]) {
+	if both := (layout.Range{Start: fenced.Span.Start, End: locked.Span.End}); !bytes.Equal(before[both.Start:both.End], r.chip.Bytes()[both.Start:both.End]) {
 		t.Error("a locked segment was changed")
 	}
 }
@@ -68,13 +68,13 @@ func TestRetestTakesBackOnlySoundSegments(t *testing.T) {
 func TestRetestCountsItsErases(t *testing.T) {
 	r := newRigOn(t, smallChip(64*layout.KiB), Options{})
 	id := r.create(r.noise(5000))
-	r.check(r.writeThrough(drive(r.chip), id, 3*r.window.Size()))
+	r.check(r.writeThrough(drive(r.chip), id, 3*r.Window().Size()))
 	r.retireSpares(2)
 	r.reopen()
 	r.retestGives(VerdictSound, VerdictSound)
 	r.reopen()
 	for i, count := range r.chip.EraseCounts() {
-		if got := r.segments[i].erases; int64(got) != int64(count) {
+		if got := r.segment(i).Erases(); int64(got) != int64(count) {
 			t.Errorf("segment %d counts %d erases, and has had %d", i, got, count)
 		}
 	}
@@ -83,8 +83,7 @@ func TestRetestCountsItsErases(t *testing.T) {
 func TestRetestLeavesLiveDataAlone(t *testing.T) {
 	r := newRigOn(t, smallChip(64*layout.KiB), Options{})
 	r.create(r.noise(9000))
-	r.segments[0].role = wire.Retired
-	r.recount()
+	r.table().Retire(r.segment(0))
 	r.retestGives(VerdictInUse)
 	if found, err := stateOf(r.Log); err != nil || !found.equal(r.want) {
 		t.Errorf("%v; %s", err, difference(found, r.want))
@@ -105,7 +104,7 @@ func TestRetestOfAReadOnlyLogWritesNothing(t *testing.T) {
 func withNoSpare(t *testing.T, size int64) *rig {
 	r := newRigOn(t, smallChip(size), Options{})
 	r.check(r.writeThrough(drive(r.chip), r.create(r.noise(int(size/5))), 2*size))
-	r.retireSpares(len(r.segments))
+	r.retireSpares(r.table().Segments())
 	if r.crash(); !r.ReadOnly() {
 		t.Fatal("the log still takes changes")
 	}
@@ -114,10 +113,10 @@ func withNoSpare(t *testing.T, size int64) *rig {
 
 func TestRetestMakesAReadOnlyLogWritableAgain(t *testing.T) {
 	r := withNoSpare(t, 64*layout.KiB)
-	r.retestGives(slices.Repeat([]Verdict{VerdictSound}, r.census.retired)...)
-	r.churn(3*r.window.Size(), 3000)
-	if r.crash(); r.census.retired != 0 {
-		t.Errorf("%d segments are retired", r.census.retired)
+	r.retestGives(slices.Repeat([]Verdict{VerdictSound}, r.table().Counts().Retired)...)
+	r.churn(3*r.Window().Size(), 3000)
+	if r.crash(); r.table().Counts().Retired != 0 {
+		t.Errorf("%d segments are retired", r.table().Counts().Retired)
 	}
 }
 
@@ -145,8 +144,8 @@ func (c *cutter) retestWithCuts(chip *model.Chip, l *Log, history string, depth 
 	})
 	_, err := l.RetestRetired()
 	chip.BeforeWrite(nil)
-	if err != nil || l.census.retired > 0 {
-		c.Fatalf("after cuts%s: %v, with %d retired", history, err, l.census.retired)
+	if err != nil || l.chip.Counts().Retired > 0 {
+		c.Fatalf("after cuts%s: %v, with %d retired", history, err, l.chip.Counts().Retired)
 	}
 	for _, f := range forks {
 		c.cuts++
@@ -157,8 +156,8 @@ func (c *cutter) retestWithCuts(chip *model.Chip, l *Log, history string, depth 
 		// What was taken back must hold data through a power cycle, as a half-erased block would not.
 		next.write(1, 0, next.noise(5000))
 		next.crash()
-		if complaints := f.chip.Complaints(); len(complaints) > 0 || next.census.retired > 0 {
-			c.Fatalf("after cuts%s: %v, with %d retired", f.history, complaints, next.census.retired)
+		if complaints := f.chip.Complaints(); len(complaints) > 0 || next.table().Counts().Retired > 0 {
+			c.Fatalf("after cuts%s: %v, with %d retired", f.history, complaints, next.table().Counts().Retired)
 		}
 	}
 }

@@ -6,11 +6,14 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"io/fs"
 	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
 
+	"github.com/flashfs/flashfs/ftl/internal/segments"
+	"github.com/flashfs/flashfs/ftl/internal/stage"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/parts"
@@ -27,6 +30,7 @@ type rig struct {
 	testing.TB
 	*Log
 	chip    *model.Chip
+	device  *faultyDevice // that the log was last formatted on, or reopened on after a crash
 	options Options
 	rng     *rand.Rand
 	want    state
@@ -55,8 +59,8 @@ func newRig(t testing.TB, partName string) *rig {
 func newRigOn(t testing.TB, chip *model.Chip, options Options) *rig {
 	t.Helper()
 	r := &rig{TB: t, chip: chip, options: options, rng: rand.New(rand.NewPCG(*seed, 0)), want: state{}, now: 1.7e18}
-	device := drive(chip)
-	r.Log = must(Format(device, device.Geometry().Whole(), 7, options))
+	r.device = &faultyDevice{Device: drive(chip)}
+	r.Log = must(Format(r.device, r.device.Geometry().Whole(), 7, options))
 	t.Cleanup(func() {
 		for _, complaint := range chip.Complaints() {
 			t.Error(complaint)
@@ -106,7 +110,8 @@ func (r *rig) crash() {
 	r.Helper()
 	r.chip.PowerCycle()
 	var err error
-	r.Log, err = openChip(r.chip, r.options)
+	r.device = &faultyDevice{Device: drive(r.chip)}
+	r.Log, err = Open(r.device, r.device.Geometry().Whole(), r.options)
 	r.check(err)
 	r.verify()
 }
@@ -138,12 +143,12 @@ func stateOf(l *Log) (state, error) {
 
 // readAll reads even a read-locked object.
 func readAll(l *Log, id ID) ([]byte, error) {
-	found, _ := l.Object(id)
-	data := make([]byte, found.Size)
-	if found.Lock&ReadLock != 0 {
-		return data, l.readCommitted(l.objects[id], data, 0, 0, found.Size)
+	v, exists := l.stage.View(uint64(id))
+	if !exists {
+		return nil, fs.ErrNotExist
 	}
-	if _, err := l.ReadAt(id, data, 0); err != nil && !errors.Is(err, io.EOF) {
+	data := make([]byte, v.Stat.Size)
+	if _, err := l.reader.ReadAt(v, data, 0); err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
 	return data, nil
@@ -159,43 +164,26 @@ func difference(got, want state) string {
 	return "no difference"
 }
 
-// checkBooks adds up each segment's cost afresh.
+// checkBooks adds up each segment's footprint afresh, and checks that the segment may have that much.
 func checkBooks(l *Log) error {
-	costs := map[*segment]int{}
-	for _, o := range l.objects {
-		named := map[*segment]bool{}
-		fact := func(s *segment, bound int) {
-			if s != nil {
-				costs[s], named[s] = costs[s]+2*bound, true
-			}
-		}
-		fact(o.statHome, o.stat.Bound())
-		fact(o.metaHome, wire.MetaBound(o.meta))
-		if o.mentions > 1 {
-			fact(o.removalHome, 0)
-		}
-		counted := map[*extent]bool{}
-		for p := range o.pieces.all() {
-			if e := p.extent; !counted[e] {
-				counted[e] = true
-				fact(e.home, e.Bound())
-				costs[e.dataHome] += e.dataCost
-			}
-		}
-		if o.weight != o.stat.Weight && o.stat.Flags&wire.InDoubt == 0 {
-			return fmt.Errorf("object %d weighs %d, and says %d", o.id, o.weight, o.stat.Weight)
-		}
-		for s := range named {
-			costs[s] += 2 * wire.IDBound(uint64(o.id))
+	for _, s := range l.chip.All() {
+		footprint := l.index.Footprint(s.Index)
+		if s.InLog() && l.index.Headroom(s.Index) < 0 || footprint > 0 && !s.InLog() && s.Role() != wire.Aside {
+			return fmt.Errorf("segment %d, role %d, has a footprint of %d, of %d", s.Index, s.Role(), footprint, l.chip.Usable)
 		}
 	}
-	for _, s := range l.segments {
-		if s.cost != costs[s] || s.cost+s.regrowth > l.usable && s.role == wire.InLog || s.cost > 0 && s.role != wire.InLog && s.role != wire.Aside {
-			return fmt.Errorf("segment %d, role %d, has cost %d of %d; its facts add up to %d", s.index, s.role, s.cost, l.usable, costs[s])
-		}
-	}
-	return nil
+	return l.index.Check()
 }
+
+func (r *rig) table() *segments.Table { return r.Log.chip.Table }
+
+func (r *rig) segment(i int) *segments.Segment { return r.table().All()[i] }
+
+// lastRecord returns the address of the head's last commit or summary.
+func (r *rig) lastRecord() int64 { return r.head.Segment().Address(r.head.Position().LastRecord) }
+
+// headEnd returns the address after the head's last record.
+func (r *rig) headEnd() int64 { return r.head.Segment().Address(r.head.Segment().End()) }
 
 // change applies c to the log, and if it is accepted, to what the log should hold.
 func (r *rig) change(c Change) error {
@@ -252,8 +240,8 @@ func (r *rig) create(data []byte) ID {
 func (r *rig) tryCreate(data []byte) (ID, error) {
 	id := r.NewID()
 	err := r.change(Change{ID: id, Meta: []byte(fmt.Sprint("object ", id))})
-	for at := 0; at < len(data) && err == nil; at += maxChange {
-		err = r.change(Change{ID: id, Offset: int64(at), Data: data[at:min(len(data), at+maxChange)]})
+	for at := 0; at < len(data) && err == nil; at += stage.MaxChange {
+		err = r.change(Change{ID: id, Offset: int64(at), Data: data[at:min(len(data), at+stage.MaxChange)]})
 	}
 	return id, errors.Join(err, r.Commit())
 }

@@ -28,11 +28,11 @@ func coarseChip(size, sector, page int64) *model.Chip {
 
 // onCoarseChips runs test on the smallest volume that each size of sector allows, and on a larger one.
 func onCoarseChips(t *testing.T, test func(*rig)) {
-	for _, shape := range []struct{ sectors, sector, page int64 }{
+	for _, chip := range []struct{ sectors, sector, page int64 }{
 		{4, 32 * layout.KiB, 128}, {4, 64 * layout.KiB, 256}, {8, 64 * layout.KiB, 128}, {4, 256 * layout.KiB, 256},
 	} {
-		t.Run(fmt.Sprint(shape.sectors, "x", shape.sector), func(t *testing.T) {
-			test(newRigOn(t, coarseChip(shape.sectors*shape.sector, shape.sector, shape.page), Options{}))
+		t.Run(fmt.Sprint(chip.sectors, "x", chip.sector), func(t *testing.T) {
+			test(newRigOn(t, coarseChip(chip.sectors*chip.sector, chip.sector, chip.page), Options{}))
 		})
 	}
 }
@@ -40,9 +40,9 @@ func onCoarseChips(t *testing.T, test func(*rig)) {
 func TestLargeSectorsAreCleanedAndRemounted(t *testing.T) {
 	onCoarseChips(t, func(r *rig) {
 		for range 3 {
-			r.churn(2*r.window.Size(), 60*layout.KiB)
+			r.churn(2*r.Window().Size(), 60*layout.KiB)
 			r.crash()
-			r.churn(r.window.Size()/8, 2000)
+			r.churn(r.Window().Size()/8, 2000)
 			r.reopen()
 		}
 	})
@@ -51,10 +51,10 @@ func TestLargeSectorsAreCleanedAndRemounted(t *testing.T) {
 func TestCutsOnLargeSectorsLoseNothing(t *testing.T) {
 	onCoarseChips(t, func(r *rig) {
 		id := r.create(r.noise(60_000))
-		r.check(r.writeThrough(drive(r.chip), id, 2*r.window.Size()))
+		r.check(r.writeThrough(drive(r.chip), id, 2*r.Window().Size()))
 		c := cutter{rig: r, depth: 1, nested: 2000}
 		// Every erase is cut in every way, and some programs, until each segment has been cleaned.
-		for erases := 0; erases < len(r.segments); {
+		for erases := 0; erases < r.table().Segments(); {
 			before := r.want
 			var forks []fork
 			r.chip.BeforeWrite(func(w model.Write) {
@@ -62,7 +62,7 @@ func TestCutsOnLargeSectorsLoseNothing(t *testing.T) {
 					erases++
 				}
 				for _, damage := range w.Damages() {
-					if w.IsErase() || r.rng.IntN(int(r.window.Size()/w.Range.Size()/8)) == 0 {
+					if w.IsErase() || r.rng.IntN(int(r.Window().Size()/w.Range.Size()/8)) == 0 {
 						forks = append(forks, c.fork(r.chip, w, damage, ""))
 					}
 				}
@@ -106,7 +106,7 @@ func TestChipWithTooFewSectorsIsRefusedUntouched(t *testing.T) {
 
 func TestVolumeCopiedOntoLargerSectorsCanOnlyBeReadOrFormatted(t *testing.T) {
 	r := newRigOn(t, smallChip(256*layout.KiB), Options{})
-	r.churn(2*r.window.Size(), 8000)
+	r.churn(2*r.Window().Size(), 8000)
 	image := r.chip.Bytes()
 	chip := must(model.Load(coarsePart(256*layout.KiB, 64*layout.KiB, 256), bytes.Clone(image), model.Options{Strict: true}))
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"testing"
 
+	"github.com/flashfs/flashfs/ftl/internal/shape"
 	"github.com/flashfs/flashfs/ftl/internal/squeeze"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
@@ -48,9 +49,9 @@ func TestSpaceComesBackAfterEveryFill(t *testing.T) {
 func TestFreeRoomCanBeWritten(t *testing.T) {
 	for _, part := range []string{"SST25WF512", "SST26WF040B", "SST26VF016B"} {
 		r := newRig(t, part)
-		r.churn(r.window.Size()/4, 4000)
+		r.churn(r.Window().Size()/4, 4000)
 		id, free := r.create(nil), r.Usage().Free
-		n, err := r.WriteAt(id, r.noise(int(r.window.Size())), 0, r.now)
+		n, err := r.WriteAt(id, r.noise(int(r.Window().Size())), 0, r.now)
 		if !errors.Is(err, ErrNoSpace) || int64(n) < free || int64(n) > free+free/40 {
 			t.Errorf("%s: %d bytes were free, and %d were written before %v", part, free, n, err)
 		}
@@ -80,8 +81,8 @@ func TestRemovalsOutliveWhatTheyHideAndNoMore(t *testing.T) {
 			r.crash()
 		}
 	}
-	if len(r.objects) > 1500 || r.removalCost > r.usable {
-		t.Errorf("%d objects are remembered, at a cost of %d", len(r.objects), r.removalCost)
+	if known := len(r.stage.IDs()); known > 1500 || r.index.RemovalFootprint() > r.table().Usable {
+		t.Errorf("%d objects are remembered, with a footprint of %d", known, r.index.RemovalFootprint())
 	}
 }
 
@@ -105,10 +106,10 @@ func TestCleaningJoinsSmallPieces(t *testing.T) {
 	for at := 0; at < 2000; at += 10 {
 		r.write(id, at, r.noise(10))
 	}
-	scattered := r.used()
-	r.check(r.replace(r.head.segment))
-	if r.used() > 2200 || scattered < 6000 {
-		t.Errorf("2000 bytes cost %d before cleaning, and %d after", scattered, r.used())
+	scattered := r.planner.Used()
+	r.check(r.replace(r.head.Segment()))
+	if r.planner.Used() > 2200 || scattered < 6000 {
+		t.Errorf("2000 bytes cost %d before cleaning, and %d after", scattered, r.planner.Used())
 	}
 	r.crash()
 }
@@ -155,24 +156,24 @@ func TestTouchingEveryObjectOfAFullVolumeLeavesRoomForRemovals(t *testing.T) {
 		r.check(unlessShortOfRoom(errors.Join(r.Apply(Change{ID: o.ID, Resize: true, Size: 1}), r.Commit())))
 	}
 	// As when a file is renamed over another: two directories change too.
-	r.check(r.Apply(Change{ID: r.nextID - 2, Remove: true}, touch(1), touch(2)))
-	r.check(r.Apply(Change{ID: r.nextID - 3, Resize: true}))
+	r.check(r.Apply(Change{ID: ID(r.index.NextID()) - 2, Remove: true}, touch(1), touch(2)))
+	r.check(r.Apply(Change{ID: ID(r.index.NextID()) - 3, Resize: true}))
 	r.check(errors.Join(r.Commit(), checkBooks(r.Log)))
 }
 
 func TestSplittingExtentsNeverOverloadsTheirSegment(t *testing.T) {
 	r := newRig(t, "SST26WF040B")
-	home := r.head.segment
-	split, tiny := r.create(r.noise(maxRaw)), r.create(nil)
-	r.check(r.change(Change{ID: split, Resize: true, Size: maxRaw / 2}))
-	for at := int64(20_000); r.head.segment == home; {
+	home := r.head.Segment()
+	split, tiny := r.create(r.noise(shape.MaxRaw)), r.create(nil)
+	r.check(r.change(Change{ID: split, Resize: true, Size: shape.MaxRaw / 2}))
+	for at := int64(20_000); r.head.Segment() == home; {
 		for range 10 {
 			r.check(r.change(Change{ID: tiny, Offset: at, Data: []byte{1}}))
 			at += 2
 		}
 		r.check(r.Commit())
 	}
-	for at := 1; at < maxRaw/2; at += 16 {
+	for at := 1; at < shape.MaxRaw/2; at += 16 {
 		r.write(split, at, []byte{1})
 	}
 	r.check(r.replace(home))
@@ -191,7 +192,7 @@ func TestPieceOfACompressedExtentNeverOutgrowsARecord(t *testing.T) {
 	r.write(id, wire.MaxExtent, data)
 	r.check(r.change(Change{ID: id, Resize: true, Size: wire.MaxExtent + wire.MaxBody + 1}))
 	r.check(r.Commit())
-	r.check(r.replace(r.head.segment))
+	r.check(r.replace(r.head.Segment()))
 	r.crash()
 }
 

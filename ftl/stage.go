@@ -1,20 +1,15 @@
 package ftl
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
-	"io/fs"
 	"iter"
-	"maps"
-	"slices"
 
+	"github.com/flashfs/flashfs/ftl/internal/fault"
+	"github.com/flashfs/flashfs/ftl/internal/policy"
+	"github.com/flashfs/flashfs/ftl/internal/shape"
+	"github.com/flashfs/flashfs/ftl/internal/stage"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
-	"github.com/flashfs/flashfs/layout"
 )
-
-// maxChange bounds the data of one change, and the size of a held object.
-const maxChange = 64 * layout.KiB
 
 // An ID names an object. IDs start at 1.
 type ID uint64
@@ -50,48 +45,30 @@ type Change struct {
 	Remove bool
 }
 
-// stage holds the changes that await a commit.
-type stage struct {
-	drafts map[ID]*draft
-	staged need // of all the drafts
-}
-
 // NewID returns an ID that no object has.
 func (l *Log) NewID() ID {
-	l.nextID++
-	return l.nextID - 1
+	id := l.index.NextID()
+	l.index.UseIDsBelow(id + 1)
+	return ID(id)
 }
 
 // Object returns the object with that ID, if there is one.
 func (l *Log) Object(id ID) (Object, bool) {
-	o, d := l.objects[id], l.drafts[id]
-	if d == nil && !o.exists() || d != nil && d.removed {
+	v, exists := l.stage.View(uint64(id))
+	if !exists {
 		return Object{}, false
 	}
-	found, stat := Object{ID: id}, wire.Stat{}
-	if o.exists() {
-		found.Meta, found.Stored, found.Lock, stat = o.meta, o.stored, o.lock(), o.stat
-	}
-	if d != nil {
-		if d.floor == 0 {
-			found.Stored = 0
-		}
-		if d.meta != nil {
-			found.Meta = d.meta
-		}
-		found.Stored, stat = found.Stored+int64(d.bytes), d.stat
-	}
-	found.Size, found.Written, found.Changed = stat.Size, stat.Written, stat.Changed
-	return found, true
+	return Object{
+		ID: id, Meta: v.Meta, Size: v.Stat.Size, Stored: v.Stored,
+		Written: v.Stat.Written, Changed: v.Stat.Changed, Lock: Lock(v.Stat.Flags & wire.Locks),
+	}, true
 }
 
 // Objects yields every object, in order of ID.
 func (l *Log) Objects() iter.Seq[Object] {
 	return func(yield func(Object) bool) {
-		ids := slices.AppendSeq(slices.Collect(maps.Keys(l.objects)), maps.Keys(l.drafts))
-		slices.Sort(ids)
-		for _, id := range slices.Compact(ids) {
-			if o, found := l.Object(id); found && !yield(o) {
+		for _, id := range l.stage.IDs() {
+			if o, found := l.Object(ID(id)); found && !yield(o) {
 				return
 			}
 		}
@@ -104,117 +81,68 @@ func (l *Log) Objects() iter.Seq[Object] {
 // Removing, shrinking and setting times work even on a full volume. But a new time can take a few
 // bytes more than the old, so changes that free nothing are refused before they crowd out removals.
 func (l *Log) Apply(changes ...Change) error {
-	if l.refusal != nil {
-		return l.refusal
+	if err := l.refusal(); err != nil {
+		return err
 	}
-	asked, err := l.weigh(changes)
+	staged := make([]stage.Change, 0, 4)
+	for _, c := range changes {
+		staged = append(staged, stage.Change{
+			ID: uint64(c.ID), Meta: c.Meta, SetTimes: c.SetTimes, Written: c.Written, Changed: c.Changed,
+			Resize: c.Resize, Size: c.Size, Offset: c.Offset, Data: c.Data, Remove: c.Remove,
+		})
+	}
+	request, err := policy.RequestFor(l.stage, staged)
 	if err != nil {
 		return err
 	}
-	// A commit turns estimates into facts, and gives back the room of what was removed.
-	if !l.admits(asked) {
-		if err := l.Commit(); err != nil {
-			return err
-		}
+	if err := l.admit(request); err != nil {
+		return err
 	}
-	if !l.admits(asked) {
-		l.unholdAll()
-		if err := l.Commit(); err != nil {
-			return err
-		}
+	sure := l.planner.SureToFit(l.stage.Need().Plus(request.Need), l.head)
+	for _, c := range staged {
+		l.stage.Apply(c)
 	}
-	if !l.withinCapacity(asked) {
-		return ErrNoSpace
-	}
-	promised := l.promised(l.staged.plus(asked.need))
-	for _, c := range changes {
-		l.edit(c.ID, func(d *draft) {
-			d.apply(c)
-			d.held = d.held && d.stat.Size <= maxChange
-		})
-	}
-	if promised {
+	if sure {
 		return nil
 	}
-	return l.commitOrDiscard()
-}
-
-// commitOrDiscard finds out whether the drafts fit by trying.
-func (l *Log) commitOrDiscard() error {
-	err := l.commit()
-	if err != nil {
-		clear(l.drafts)
-		l.staged = need{}
+	// Only trying can tell.
+	if err = l.commit(); err != nil {
+		l.stage.Discard()
 	}
 	return err
 }
 
-func (l *Log) edit(id ID, change func(*draft)) {
-	d := l.drafts[id]
-	if d == nil {
-		d = &draft{id: id, touched: true}
-		if o := l.objects[id]; o.exists() {
-			d.stat, d.floor, d.touched = o.stat, o.stat.Size, false
+// admit makes way for a request, or fails with [ErrNoSpace].
+func (l *Log) admit(request policy.Request) error {
+	// A commit turns estimates into facts, and gives back the room of what was removed.
+	if !l.planner.Admits(l.stage, request, l.head) {
+		if err := l.Commit(); err != nil {
+			return err
 		}
-		l.drafts[id] = d
-	} else {
-		l.staged = l.staged.minus(d.need())
 	}
-	change(d)
-	l.staged = l.staged.plus(d.need())
-}
-
-func (l *Log) dropDraft(d *draft) {
-	l.staged = l.staged.minus(d.need())
-	delete(l.drafts, d.id)
-}
-
-// weigh checks changes, and works out what they ask for.
-func (l *Log) weigh(changes []Change) (request, error) {
-	var asked request
-	for i, c := range changes {
-		o, exists := l.Object(c.ID)
-		creates, removed := !exists, false
-		for _, earlier := range changes[:i] {
-			if earlier.ID == c.ID {
-				creates, removed = false, removed || earlier.Remove
-			}
+	if !l.planner.Admits(l.stage, request, l.head) {
+		l.stage.UnholdAll()
+		if err := l.Commit(); err != nil {
+			return err
 		}
-		switch {
-		case removed, creates && (c.Meta == nil || c.Remove || !l.isUnused(c.ID)):
-			return asked, fmt.Errorf("object %d: %w", c.ID, fs.ErrNotExist)
-		case !c.withinLimits():
-			return asked, fmt.Errorf("object %d: a change beyond the limits: %w", c.ID, fs.ErrInvalid)
-		case o.Lock != 0 && (c.Remove || c.Resize || len(c.Data) > 0):
-			return asked, fmt.Errorf("object %d is %w", c.ID, ErrLocked)
-		}
-		asked.add(c, o, creates)
 	}
-	return asked, nil
-}
-
-// isUnused reports whether NewID has given out id, and the log knows nothing more of it.
-func (l *Log) isUnused(id ID) bool {
-	return id != 0 && id < l.nextID && l.objects[id] == nil && l.drafts[id] == nil
-}
-
-func (c Change) withinLimits() bool {
-	inStream := func(offset int64) bool { return offset >= 0 && offset <= MaxSize }
-	return (c.Meta == nil || len(c.Meta) > 0 && len(c.Meta) <= MaxMeta) && len(c.Data) <= maxChange &&
-		inStream(c.Size) && inStream(c.Offset) && inStream(c.Offset+int64(len(c.Data)))
+	if !l.planner.WithinCapacity(l.stage.Need(), request) {
+		return ErrNoSpace
+	}
+	return nil
 }
 
 // WriteAt stages p at offset, and sets both of the object's times to now. If not all of p fits, it
 // stages a prefix and returns [ErrNoSpace].
 func (l *Log) WriteAt(id ID, p []byte, offset, now int64) (int, error) {
 	done := 0
-	for step := maxChange; done < len(p); {
+	for step := stage.MaxChange; done < len(p); {
 		part := p[done:min(len(p), done+step)]
 		err := l.Apply(Change{ID: id, SetTimes: true, Written: now, Changed: now, Offset: offset + int64(done), Data: part})
 		switch {
 		case err == nil:
 			done += len(part)
-		case errors.Is(err, ErrNoSpace) && len(part) > minPiece:
+		case errors.Is(err, ErrNoSpace) && len(part) > shape.MinPiece:
 			step = len(part) / 2
 		default:
 			return done, err
@@ -224,22 +152,23 @@ func (l *Log) WriteAt(id ID, p []byte, offset, now int64) (int, error) {
 }
 
 // Dirty reports whether [Log.Commit] has anything to write.
-func (l *Log) Dirty() bool {
-	for _, d := range l.drafts {
-		if d.due() {
-			return true
+func (l *Log) Dirty() bool { return l.stage.Dirty() }
+
+// Hold keeps later changes to an object's size, times and stream out of commits until [Log.Unhold],
+// so that a rewrite reaches the chip whole. The hold also ends when the object passes 64 KiB, when
+// its old and new contents cannot both fit, and at Close.
+func (l *Log) Hold(id ID) error {
+	if l.stage.IsDue(uint64(id)) {
+		if err := l.Commit(); err != nil {
+			return err
 		}
 	}
-	return false
+	if !l.index.Object(uint64(id)).Exists() {
+		return fault.NoObject(uint64(id))
+	}
+	l.stage.Hold(uint64(id))
+	return nil
 }
 
-func (l *Log) dueDrafts() []*draft {
-	var due []*draft
-	for _, d := range l.drafts {
-		if d.due() {
-			due = append(due, d)
-		}
-	}
-	slices.SortFunc(due, func(a, b *draft) int { return cmp.Compare(a.id, b.id) })
-	return due
-}
+// Unhold lets the next commit take all of an object's changes.
+func (l *Log) Unhold(id ID) { l.stage.Unhold(uint64(id)) }

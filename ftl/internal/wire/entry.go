@@ -25,6 +25,13 @@ type Entry struct {
 // Removes reports whether the entry removes its object.
 func (e *Entry) Removes() bool { return !e.HasStat && e.Meta == nil && len(e.Extents) == 0 }
 
+// AppendHole adds a hole of the entry's version, unless the range is empty.
+func (e *Entry) AppendHole(start, end int64) {
+	if start < end {
+		e.Extents = append(e.Extents, Extent{Offset: start, Length: end - start, Version: e.Stat.Version})
+	}
+}
+
 // Stat is the part of an object that changes with every write.
 type Stat struct {
 	Size             int64
@@ -36,6 +43,9 @@ type Stat struct {
 	Weight uint32
 }
 
+// WeightOf returns what that many bytes of one version add to a Weight.
+func WeightOf(length int64, version uint64) uint32 { return uint32(uint64(length) * version) }
+
 // Flags are an object's stored states.
 type Flags uint8
 
@@ -44,6 +54,8 @@ const (
 	WriteLocked Flags = 1 << iota
 	ReadLocked
 	InDoubt // a destroyed commit may have changed it
+
+	Locks = WriteLocked | ReadLocked
 )
 
 // Place says where an extent's bytes are.
@@ -74,6 +86,11 @@ type Extent struct {
 	// Encoding and decoding an Inline extent set Skip too.
 	RecordSize, Skip int
 	Data             []byte // for Inline
+}
+
+// LostExtent returns an extent which says that a range was destroyed.
+func LostExtent(start, end int64, version uint64) Extent {
+	return Extent{Offset: start, Length: end - start, Version: version, Place: Lost}
 }
 
 // HasData reports whether the extent has bytes on the chip.

@@ -14,6 +14,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"hash/crc32"
+	"math/bits"
 )
 
 // Version is the version of the format.
@@ -178,6 +179,17 @@ func WrittenLength(b []byte) int {
 		b = b[:len(b)-1]
 	}
 	return len(b)
+}
+
+// DifferingBits counts the bits in which a differs from b, which is as long.
+func DifferingBits(a, b []byte) (n int) {
+	if bytes.Equal(a, b) {
+		return 0
+	}
+	for i := range a {
+		n += bits.OnesCount8(a[i] ^ b[i])
+	}
+	return n
 }
 
 func appendPosition(b []byte, at int) []byte { return append(b, byte(at), byte(at>>8), byte(at>>16)) }

@@ -27,7 +27,7 @@ type RosterFlags uint8
 // The flags of a volume.
 const (
 	CommitsLost RosterFlags = 1 << iota // damage has destroyed commits
-	Scrubbing                           // old copies of a read-locked object may remain
+	Purging                             // old copies of a read-locked object may remain
 	Abandoned                           // formatting has begun to erase the volume
 )
 

@@ -55,7 +55,7 @@ func drawEntry(t *rapid.T) Entry {
 func TestSummariesComeBackAsTheyWentAndKeepTheirBounds(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		want := Summary{Previous: 77, Entries: rapid.SliceOfN(rapid.Custom(drawEntry), 1, 8).Draw(t, "entries")}
-		want.Roster = &Roster{Roles: PackRoles([]Role{InLog, Spare, Aside, Retired, InLog}), NextID: MaxID, Flags: Scrubbing}
+		want.Roster = &Roster{Roles: PackRoles([]Role{InLog, Spare, Aside, Retired, InLog}), NextID: MaxID, Flags: Purging}
 		bound := 0
 		for _, e := range want.Entries {
 			bound += e.Bound()
