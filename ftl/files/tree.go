@@ -163,6 +163,7 @@ func (t *tree) Close() error {
 	for _, n := range t.staged {
 		t.options.Logger.Warn("a key was still being written, and stays as it was", "name", n.home.shown)
 	}
+	t.reportTemporaries()
 	return err
 }
 

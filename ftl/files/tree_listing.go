@@ -16,6 +16,7 @@ type entry struct {
 	dir, node     *node
 	shown, stored string
 	twin          bool // another has the very same stored name, so the store cannot tell which is meant
+	temporary     bool // the shown name is too long to be stored
 }
 
 // A listing holds the entries of a directory, by their names as the format compares them.
@@ -27,6 +28,8 @@ type listing struct {
 }
 
 func newListing() *listing { return &listing{byShown: map[string]*entry{}} }
+
+func (l *listing) find(folded string) *entry { return cmp.Or(l.byShown[folded], l.respelled[folded]) }
 
 func (t *tree) fold(name string) string {
 	if t.traits.Fold == nil {
@@ -89,15 +92,20 @@ func (n *node) attach(stored string, child *node) *entry {
 		suffix := fmt.Sprintf("~%d", l.clashes+1)
 		e.shown = strings.ToValidUTF8(plain[:min(len(plain), volume.MaxName-len(suffix))], "") + suffix
 	}
+	e.attach()
+	return e
+}
+
+func (e *entry) attach() {
+	l, fold := e.dir.listing, e.dir.tree.fold
 	l.byShown[fold(e.shown)] = e
-	if e.shown != stored {
+	if e.shown != e.stored {
 		if l.respelled == nil {
 			l.respelled = map[string]*entry{}
 		}
-		l.respelled[fold(stored)] = e
+		l.respelled[fold(e.stored)] = e
 	}
-	child.home = cmp.Or(child.home, e)
-	return e
+	e.node.home = cmp.Or(e.node.home, e)
 }
 
 // detach takes a name out of its directory, in memory.
@@ -127,8 +135,7 @@ func (n *node) find(name string) (*entry, error) {
 	if err := n.list(); err != nil {
 		return nil, err
 	}
-	key := n.tree.fold(name)
-	return cmp.Or(n.listing.byShown[key], n.listing.respelled[key]), nil
+	return n.listing.find(n.tree.fold(name)), nil
 }
 
 func (n *node) existing(name string) (*entry, error) {

@@ -2,6 +2,7 @@ package files
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -33,6 +34,9 @@ func (n *node) Create(name string, s volume.Spec, flag int) (File, error) {
 		return nil, fs.ErrInvalid
 	}
 	made, err := n.make(name, s)
+	if errors.Is(err, volume.ErrNameTooLong) && isTemporary(name, s, flag) {
+		made, err = n.makeTemporary(name, s)
+	}
 	if err != nil {
 		return nil, err
 	}

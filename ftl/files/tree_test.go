@@ -187,6 +187,23 @@ func TestWhatCannotBeStoredIsRefusedAsByVfat(t *testing.T) {
 	}
 }
 
+func TestRsyncCanWriteAFileWithTheLongestName(t *testing.T) {
+	store := newStore(t, edit.Traits{}, roomy)
+	store.add("~1", "another", "")
+	s, _ := open(t, store)
+	name := strings.Repeat("n", store.traits.MaxName)
+	temporary := "." + name + ".Ab12Cd"
+	_, err := files.OpenFile(s, temporary, rewrite, 0o600)
+	wantError(t, err, volume.ErrNameTooLong)
+	file, err := files.OpenFile(s, temporary, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
+	must(t, err)
+	write(t, file, "text", 0)
+	must(t, file.Close())
+	wantFiles(t, contents(t, s), "~1", "another", temporary, "text")
+	must(t, files.Rename(s, temporary, name), s.Close())
+	wantFiles(t, store.synced, "~1", "another", name, "text")
+}
+
 func TestNamesAreFoldedEscapedAndNumbered(t *testing.T) {
 	store := newStore(t, edit.Traits{Fold: strings.ToUpper}, roomy)
 	store.add("Readme", "1", "")

@@ -17,7 +17,7 @@ const openKillSuidgid = 1
 func (h *handlers) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
 	spec := volume.Spec{Mode: filestat.FileMode(in.Mode), Owner: callerOf(&in.InHeader)}
 	flags := in.Flags & syscall.O_ACCMODE
-	file, err := h.node(in.NodeId).Create(name, spec, int(flags))
+	file, err := h.node(in.NodeId).Create(name, spec, int(flags|in.Flags&syscall.O_EXCL))
 	if err == nil {
 		h.introduce(file.Node(), &out.EntryOut)
 		h.handOut(file, flags, &out.OpenOut)
