@@ -22,7 +22,7 @@ type dataWriter struct {
 // writeSpan stores a span, and adds its extents to entry.
 func (w *dataWriter) writeSpan(entry *wire.Entry, s stage.Span) error {
 	for len(s.Data) > 0 {
-		e, stored := stream.Pack(s, wire.MaxBody)
+		e, stored := stream.Pack(s, wire.MaxBody, w.log.chip.Reach())
 		if e.Length == int64(len(s.Data)) && len(stored) <= w.inlineRoom {
 			e.Place, e.Data = wire.Inline, stored
 			w.inlineRoom -= len(stored)
@@ -32,7 +32,7 @@ func (w *dataWriter) writeSpan(entry *wire.Entry, s stage.Span) error {
 				return err
 			}
 			if len(stored) > room {
-				e, stored = stream.Repack(s, room, e)
+				e, stored = stream.Repack(s, room, w.log.chip.Reach(), e)
 			}
 		}
 		e.Version = entry.Stat.Version

@@ -8,6 +8,7 @@ import (
 
 	"github.com/flashfs/flashfs/ftl/internal/segments"
 	"github.com/flashfs/flashfs/ftl/internal/shape"
+	"github.com/flashfs/flashfs/ftl/internal/squeeze"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 )
@@ -100,7 +101,7 @@ func TestSummariesThatSayMoreThanTheirCommitsCouldAreNotBelieved(t *testing.T) {
 			summary.Entries = append(summary.Entries, wire.Entry{ID: uint64(r.NewID()), Meta: bytes.Repeat([]byte("m"), 10)})
 		}
 		summary.Previous = f.lastSummary
-		if body := summary.Encode(); r.head.Room() > len(body)+wire.MaxFrame {
+		if body := summary.Encode(squeeze.Far); r.head.Room() > len(body)+wire.MaxFrame {
 			r.check(f.record(wire.KindSummary, body))
 		}
 	}

@@ -42,6 +42,9 @@ func Format(device media.Device, window layout.Range, serial uint32, options Opt
 	}
 
 	l := newLog(device, window, volume, options)
+	if options.MCUPreset {
+		l.chip.Set(wire.MCUPreset)
+	}
 	l.blocks.Fence(l.chip.Locks.All())
 	if l.chip.Counts().Good < wire.MinSegments {
 		return nil, fmt.Errorf("%w: locked blocks leave too little of %v", ErrWindow, window)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"testing"
 
+	"github.com/flashfs/flashfs/ftl/internal/squeeze"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 )
@@ -15,14 +16,14 @@ func FuzzOpen(f *testing.F) {
 	for _, record := range must(r.Records()) {
 		if record.Kind != RecordData && record.Sequence == r.head.Segment().Sequence() {
 			body := wire.Body(r.peek(record.Range))
-			f.Add(body, wire.Summary{}.Encode(), true)
+			f.Add(body, wire.Summary{}.Encode(squeeze.Far), true)
 			f.Add([]byte{}, body, true)
 		}
 	}
 	vast := []wire.Entry{{ID: 1, HasStat: true, Stat: wire.Stat{Size: MaxSize}, Extents: []wire.Extent{
 		{Length: wire.MaxExtent, Place: wire.Separate, Compressed: true, Stored: 3000, Address: wire.HeaderSize, Version: 99},
 	}}}
-	f.Add(wire.AppendEntries(nil, vast, 0), wire.Summary{Roster: r.table().Roster(r.index.NextID(), nil, r.table().All()[:1]), Entries: vast}.Encode(), false)
+	f.Add(wire.AppendEntries(nil, vast, 0), wire.Summary{Roster: r.table().Roster(r.index.NextID(), nil, r.table().All()[:1]), Entries: vast}.Encode(squeeze.Far), false)
 	r.check(r.roll(0))
 
 	f.Fuzz(func(t *testing.T, commit, summary []byte, clean bool) {

@@ -38,6 +38,9 @@ type Options struct {
 	// DynamicLevelingOnly leaves data that never changes where it is, so that its segments take no
 	// share of the wear. It exists to show what static levelling is worth.
 	DynamicLevelingOnly bool
+	// MCUPreset makes [Format] give a volume that firmware can read with a buffer of 4 KiB, at a small
+	// cost in compression. The volume remembers that, and [Open] ignores this field.
+	MCUPreset bool
 }
 
 // A Log is an open volume's store of objects.
@@ -82,7 +85,7 @@ func newLog(device media.Device, window layout.Range, volume wire.Volume, option
 	l := &Log{options: options, chip: segments.NewChip(device, table), index: index.New(table.Shape, table.CanPointInto)}
 	l.stage = stage.New(l.index)
 	l.reader = stream.NewReader(l.chip.Reader, l.index)
-	l.source = move.NewSource(volume, l.index, l.reader)
+	l.source = move.NewSource(l.chip.Table, l.index, l.reader)
 	l.blocks = locked.NewBlocks(l.chip, l.index)
 	l.planner = policy.NewPlanner(policy.NewSpace(table, l.index), !options.DynamicLevelingOnly)
 	if options.ReadOnly {

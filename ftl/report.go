@@ -15,6 +15,7 @@ type Report struct {
 	SegmentSize int64
 	Clean       bool // it had been closed in good order when it was opened
 	Lost        bool // see [Log.Lost]
+	MCUPreset   bool // see [Options]
 	Usage       Usage
 	// DataBytes is the objects' data, without holes, and StoredBytes what it takes once compressed.
 	DataBytes, StoredBytes int64
@@ -71,7 +72,7 @@ func (l *Log) Report() Report {
 	c := l.chip
 	r := Report{
 		Version: int(c.Version), Serial: c.Serial, Window: c.Window, SegmentSize: c.SegmentSize,
-		Clean: l.wasClean, Lost: l.Lost(), Usage: l.Usage(),
+		Clean: l.wasClean, Lost: l.Lost(), MCUPreset: c.Has(wire.MCUPreset), Usage: l.Usage(),
 		Traffic: Traffic{
 			Data: c.Traffic(segments.Data), Commits: c.Traffic(segments.Commits), Summaries: c.Traffic(segments.Summaries),
 			Moved: c.Traffic(segments.Moved), Marks: c.Traffic(segments.Marks),

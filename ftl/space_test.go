@@ -186,7 +186,7 @@ func TestPieceOfACompressedExtentNeverOutgrowsARecord(t *testing.T) {
 	for noise := wire.MaxBody; len(packed) < wire.MaxBody-2 || len(packed) > wire.MaxBody; noise += wire.MaxBody - len(packed) {
 		data = make([]byte, wire.MaxExtent)
 		copy(data, r.noise(noise))
-		packed, _ = squeeze.Compress(data)
+		packed, _ = squeeze.Compress(data, squeeze.Far)
 	}
 	id := r.create(nil)
 	r.write(id, wire.MaxExtent, data)

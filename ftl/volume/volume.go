@@ -29,6 +29,9 @@ type Options struct {
 	Unwritable, Unreadable []layout.Range
 	// DynamicLevelingOnly leaves data that never changes where it is, however uneven the wear.
 	DynamicLevelingOnly bool
+	// MCUPreset makes a new volume one that the reader in ftl/firmware can read in 10 KiB of RAM, at a
+	// small cost in compression. The volume remembers that, and [Open] ignores this field.
+	MCUPreset bool
 }
 
 func (o Options) forLog() ftl.Options {
@@ -38,6 +41,7 @@ func (o Options) forLog() ftl.Options {
 		Unwritable:          o.Unwritable,
 		Unreadable:          o.Unreadable,
 		DynamicLevelingOnly: o.DynamicLevelingOnly,
+		MCUPreset:           o.MCUPreset,
 	}
 }
 

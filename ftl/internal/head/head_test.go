@@ -61,7 +61,7 @@ func TestVictimLeavesTheLogOnlyOnceItsCopyIsWhole(t *testing.T) {
 	h, all := start(t, v, 0, Handover{}), v.Chip.All()
 	chiptest.Check(t, create(h, 1))
 	footprint := v.Index.Footprint(0)
-	from, err := h.HandOver(all[0], move.NewSource(v.Chip.Volume, v.Index, stream.NewReader(v.Chip.Reader, v.Index)))
+	from, err := h.HandOver(all[0], move.NewSource(v.Chip.Table, v.Index, stream.NewReader(v.Chip.Reader, v.Index)))
 	chiptest.Check(t, err)
 
 	chiptest.Check(t, v.Model.FlipBit(all[1].Address(wire.HeaderSize), 6))

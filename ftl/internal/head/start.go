@@ -94,12 +94,12 @@ func (h *Head) layOut(opening wire.Opening, batches []*move.Batch, roster *wire.
 		records = append(records, b.Data...)
 		add(wire.KindCommit, wire.AppendEntries(nil, b.Entries, opening.BaseTime))
 		if summary.Entries = b.Entries; i+1 < len(batches) {
-			add(wire.KindSummary, summary.Encode())
+			add(wire.KindSummary, summary.Encode(h.chip.Reach()))
 			summary.Previous = h.at.LastRecord
 		}
 	}
 	summary.Roster = roster
-	add(wire.KindSummary, summary.Encode())
+	add(wire.KindSummary, summary.Encode(h.chip.Reach()))
 	h.at.LastSummary = h.at.LastRecord
 	return records[:h.at.LastSummary-wire.HeaderSize], records[h.at.LastSummary-wire.HeaderSize:]
 }

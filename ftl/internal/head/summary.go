@@ -101,7 +101,7 @@ func (h *Head) release(leaving []*segments.Segment) {
 
 func (h *Head) appendSummary(roster *wire.Roster) error {
 	summary := wire.Summary{Previous: h.at.LastSummary, Roster: roster, Entries: h.recent.entries()}
-	if err := h.appendRecord(wire.KindSummary, summary.Encode(), segments.Summaries); err != nil {
+	if err := h.appendRecord(wire.KindSummary, summary.Encode(h.chip.Reach()), segments.Summaries); err != nil {
 		return err
 	}
 	h.at.LastSummary, h.recent = h.at.LastRecord, recent{}

@@ -100,7 +100,7 @@ func (w *writer) write(entry *wire.Entry, span stage.Span) (int64, error) {
 		return 0, nil
 	}
 
-	e, stored := stream.Pack(span, min(limit, wire.MaxBody))
+	e, stored := stream.Pack(span, min(limit, wire.MaxBody), w.chip.Reach())
 	e.Version = entry.Stat.Version
 	record := wire.AppendRecord(nil, wire.KindData, stored, w.chip.DataSalt(entry.ID, e))
 	var err error

@@ -77,7 +77,7 @@ func (m *mover) moveRun(o *index.Object, run []index.Piece) error {
 			return err
 		}
 	}
-	if packed, pays := squeeze.Compress(data); pays {
+	if packed, pays := squeeze.Compress(data, m.volume.Reach()); pays {
 		data, e.Compressed = packed, true
 	}
 	e.Stored = len(data)

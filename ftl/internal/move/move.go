@@ -11,6 +11,7 @@ import (
 
 	"github.com/flashfs/flashfs/ftl/internal/fault"
 	"github.com/flashfs/flashfs/ftl/internal/index"
+	"github.com/flashfs/flashfs/ftl/internal/segments"
 	"github.com/flashfs/flashfs/ftl/internal/shape"
 	"github.com/flashfs/flashfs/ftl/internal/stream"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
@@ -52,13 +53,13 @@ var All = Limits{Budget: math.MaxInt, Room: math.MaxInt}
 
 // A Source is where the contents of segments come from.
 type Source struct {
-	volume wire.Volume
+	volume *segments.Table
 	index  *index.Index
 	reader *stream.Reader
 }
 
 // NewSource returns the source for a volume.
-func NewSource(volume wire.Volume, committed *index.Index, reader *stream.Reader) *Source {
+func NewSource(volume *segments.Table, committed *index.Index, reader *stream.Reader) *Source {
 	return &Source{volume, committed, reader}
 }
 

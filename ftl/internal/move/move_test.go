@@ -11,7 +11,7 @@ import (
 
 func gather(t *testing.T, v *chiptest.Volume, limits Limits) (extents []wire.Extent, footprint int) {
 	t.Helper()
-	batches, err := NewSource(v.Chip.Volume, v.Index, stream.NewReader(v.Chip.Reader, v.Index)).Gather(0, limits)
+	batches, err := NewSource(v.Chip.Table, v.Index, stream.NewReader(v.Chip.Reader, v.Index)).Gather(0, limits)
 	chiptest.Check(t, err)
 	for _, b := range batches {
 		footprint += len(b.Data) + 2*b.Bound

@@ -1,6 +1,7 @@
 package segments
 
 import (
+	"github.com/flashfs/flashfs/ftl/internal/squeeze"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 )
 
@@ -62,3 +63,11 @@ func (t *Table) Set(flag wire.RosterFlags) { t.flags, t.rosterStale = t.flags|fl
 
 // Clear undoes Set.
 func (t *Table) Clear(flag wire.RosterFlags) { t.flags, t.rosterStale = t.flags&^flag, true }
+
+// Reach returns how far back whatever is compressed for the volume may refer.
+func (t *Table) Reach() squeeze.Reach {
+	if t.Has(wire.MCUPreset) {
+		return squeeze.Near
+	}
+	return squeeze.Far
+}

@@ -21,22 +21,36 @@ const (
 	thoroughLevel = 7
 )
 
-var quickWriters, thoroughWriters, readers sync.Pool
+// Reach is how many bytes back a repeat may refer, and so how many a reader must keep in memory.
+type Reach int
+
+// The reaches that Compress knows.
+const (
+	Far  Reach = 32 << 10 // all that DEFLATE allows
+	Near Reach = 4 << 10  // for microcontrollers
+)
+
+var quickWriters, thoroughWriters, nearWriters, readers sync.Pool
 
 // Compress returns p compressed, if that saves at least a sixteenth of it.
-func Compress(p []byte) ([]byte, bool) {
+func Compress(p []byte, reach Reach) ([]byte, bool) {
 	if len(p) < shortest || looksRandom(p) {
 		return nil, false
 	}
 	pool, level := &quickWriters, quickLevel
-	if len(p) >= thoroughFrom {
+	if reach == Near && len(p) > int(Near) {
+		pool = &nearWriters
+	} else if len(p) >= thoroughFrom {
 		pool, level = &thoroughWriters, thoroughLevel
 	}
 	out := bytes.NewBuffer(make([]byte, 0, len(p)/2))
 	w, reused := pool.Get().(*flate.Writer)
-	if reused {
+	switch {
+	case reused:
 		w.Reset(out)
-	} else {
+	case pool == &nearWriters:
+		w, _ = flate.NewWriterWindow(out, int(Near)) // fails only for a bad size
+	default:
 		w, _ = flate.NewWriter(out, level) // fails only for a bad level
 	}
 	defer pool.Put(w)

@@ -27,7 +27,7 @@ func TestCompressesWhatShrinksAndOnlyThat(t *testing.T) {
 		"repeated noise":  {bytes.Repeat(noise(4001), 4), true},
 		"seven-bit noise": {sevenBit, true},
 	} {
-		packed, pays := Compress(c.data)
+		packed, pays := Compress(c.data, Far)
 		if pays != c.pays {
 			t.Errorf("%s: pays is %v", name, pays)
 		}
@@ -37,8 +37,18 @@ func TestCompressesWhatShrinksAndOnlyThat(t *testing.T) {
 	}
 }
 
+func TestNearCompressionUsesNoRepeatFromFurtherBack(t *testing.T) {
+	for period, pays := range map[int]bool{int(Near) - 100: true, int(Near) + 1: false} {
+		data := bytes.Repeat(noise(period), 4)
+		packed, got := Compress(data, Near)
+		if back, ok := Expand(packed, len(data)); got != pays || pays && (!ok || !bytes.Equal(back, data)) {
+			t.Errorf("repeats %d bytes apart give %d bytes of %d", period, len(packed), len(data))
+		}
+	}
+}
+
 func TestExpandStopsAtItsLimit(t *testing.T) {
-	bomb, _ := Compress(make([]byte, 16<<20))
+	bomb, _ := Compress(make([]byte, 16<<20), Far)
 	if got, ok := Expand(bomb, 1000); ok || cap(got) > 10_000 {
 		t.Errorf("ok is %v, with %d bytes taken", ok, cap(got))
 	}

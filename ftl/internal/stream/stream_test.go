@@ -61,7 +61,7 @@ func TestPackedExtentFitsItsLimitAndHoldsAPrefix(t *testing.T) {
 	}
 	for _, data := range [][]byte{text, chiptest.Noise(20_000)} {
 		for _, limit := range []int{1, 100, 1000, wire.MaxBody} {
-			e, stored := Pack(stage.Span{Data: data}, limit)
+			e, stored := Pack(stage.Span{Data: data}, limit, squeeze.Far)
 			size := len(stored)
 			if e.Compressed {
 				stored, _ = squeeze.Expand(stored, wire.MaxExtent)

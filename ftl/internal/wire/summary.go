@@ -29,6 +29,7 @@ const (
 	CommitsLost RosterFlags = 1 << iota // damage has destroyed commits
 	Purging                             // old copies of a read-locked object may remain
 	Abandoned                           // formatting has begun to erase the volume
+	MCUPreset                           // compression is to keep within [squeeze.Near]
 )
 
 const (
@@ -46,7 +47,7 @@ const SummaryBound = MaxFrame + summaryHeaderSize
 func RosterBound(segments int) int { return 1 + uvarintSize(MaxID) + rolesSize(segments) }
 
 // Encode returns the body of the summary's record.
-func (s Summary) Encode() []byte {
+func (s Summary) Encode(reach squeeze.Reach) []byte {
 	b := append(appendPosition(nil, s.Previous), 0)
 	if s.Roster != nil {
 		b[3] |= hasRoster
@@ -57,7 +58,7 @@ func (s Summary) Encode() []byte {
 		}
 	}
 	entries := AppendEntries(nil, s.Entries, 0)
-	if packed, ok := squeeze.Compress(entries); ok {
+	if packed, ok := squeeze.Compress(entries, reach); ok {
 		b[3] |= deflated
 		entries = packed
 	}

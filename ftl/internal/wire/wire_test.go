@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/flashfs/flashfs/ftl/internal/squeeze"
 )
 
 var someVolume = Volume{Version: Version, Serial: 0x04030201, Generation: 5, Start: 0x20000, Size: 0x100000, SegmentSize: 0x10000}
@@ -60,7 +62,7 @@ func TestSummariesComeBackAsTheyWentAndKeepTheirBounds(t *testing.T) {
 		for _, e := range want.Entries {
 			bound += e.Bound()
 		}
-		body := want.Encode()
+		body := want.Encode(squeeze.Far)
 		got, ok := DecodeSummary(body, 5)
 		size := len(AppendEntries(nil, want.Entries, 0))
 		if size < want.Repeats() || size > bound || RecordSize(len(body)) > bound+SummaryBound+RosterBound(5) {
@@ -125,7 +127,7 @@ func TestRosterGrowsWithItsRunsAndNotWithTheVolume(t *testing.T) {
 			role := Role(rapid.IntRange(0, 3).Draw(t, "role"))
 			want = append(want, slices.Repeat([]Role{role}, rapid.IntRange(1, 512).Draw(t, "length"))...)
 		}
-		body := Summary{Roster: &Roster{Roles: PackRoles(want)}}.Encode()
+		body := Summary{Roster: &Roster{Roles: PackRoles(want)}}.Encode(squeeze.Far)
 		got, ok := DecodeSummary(body, len(want))
 		if !ok || !slices.Equal(got.Roster.Roles.Unpack(), want) || len(body) > 6+min(2*runs, rolesSize(len(want))) {
 			t.Fatalf("%d runs in %d bytes come back as %+v", runs, len(body), got.Roster)
@@ -136,7 +138,7 @@ func TestRosterGrowsWithItsRunsAndNotWithTheVolume(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	entries := []Entry{{ID: 1, Meta: bytes.Repeat([]byte("meta"), 50), Extents: []Extent{{Length: 9, Place: Separate}}}, {ID: 2}}
 	f.Add(AppendEntries(nil, entries, 0))
-	f.Add(Summary{Roster: &Roster{Roles: PackRoles(make([]Role, 16))}, Entries: entries}.Encode())
+	f.Add(Summary{Roster: &Roster{Roles: PackRoles(make([]Role, 16))}, Entries: entries}.Encode(squeeze.Far))
 	f.Add(Label{Volume: someVolume}.Encode())
 	f.Fuzz(func(t *testing.T, b []byte) {
 		if label, ok := DecodeLabel(b); ok && !bytes.HasPrefix(b, label.Encode()) {
