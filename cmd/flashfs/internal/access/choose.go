@@ -81,7 +81,7 @@ func (s search) inPlace() (own layout.Range, other *foreign, err error) {
 }
 
 func hasForeign(m *scan.Map) bool {
-	return slices.ContainsFunc(m.Regions, func(r dump.Region) bool { return r.Kind != scan.VolumeKind && (r.FS != nil || r.Salvage != nil) })
+	return slices.ContainsFunc(m.Regions, func(r dump.Region) bool { return r.Kind != scan.VolumeKind && (r.FS != nil || r.Salvage != nil || r.KeyStore) })
 }
 
 // isContested reports whether firmware may have made a volume of its own over a flashfs volume.

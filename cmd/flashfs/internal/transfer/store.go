@@ -187,7 +187,7 @@ func (s *storage) store(dir files.Node, name string, source Source) error {
 	}
 	node, err := dir.Lookup(name)
 	missing := errors.Is(err, fs.ErrNotExist)
-	if missing {
+	if missing || s.traits.Keys {
 		s.Omissions.NoteName(s.traits, name, source.path)
 	}
 	switch {
