@@ -89,5 +89,24 @@ func (l *keyLife) nvsFirmwaresTurn(j judge, when string) {
 			l.t.Fatalf("%s: the firmware has lost %s", when, name)
 		}
 	}
+	if answers[len(answers)-1] == "cut" {
+		image = l.afterNextStart(j, image, got, touched)
+	}
 	l.image, l.want = image, got
+}
+
+// afterNextStart lets the firmware recover image, but only if that loses a blob. After a power loss
+// between a new chunk and its index, ESP-IDF can take the old chunk for a duplicate. We keep that value.
+func (l *keyLife) afterNextStart(j judge, image []byte, seen listing, touched []string) []byte {
+	store, err := l.format.Open(edit.Memory(image), l.options)
+	must(l.t, err)
+	for _, name := range touched {
+		_, isSeen := seen[name]
+		if !isSeen && nvsTypeAt(name) == "blob" && seen[path.Dir(name)].isDir && find(l.t, store, name) != 0 {
+			l.t.Logf("the firmware drops %s", name)
+			_, image = j.run(l.t, image, nil)
+			break
+		}
+	}
+	return image
 }
