@@ -218,7 +218,7 @@ func FuzzFind(f *testing.F) {
 	m := format(512, 8)
 	m.root(m.file("A       TXT", largeText[:600]), m.directory("D          ", withLongName("long name", m.file("LONG~1     ", "x"))))
 	levelled, _ := level(m.data, 2, 1)
-	findertest.Fuzz(f, Find, m.data, levelled[:3*flashSector], levelled)
+	findertest.Fuzz(f, Find, m.data, levelled[:3*flashSector], levelled, tinyFAT32(f))
 }
 
 func BenchmarkFind(b *testing.B) { findertest.Benchmark(b, Find, format(512, 8).data[:32]) }
