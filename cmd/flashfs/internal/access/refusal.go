@@ -11,6 +11,8 @@ import (
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump"
+	"github.com/flashfs/flashfs/layout/dump/edit"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 	"github.com/flashfs/flashfs/media/image"
 )
 
@@ -48,6 +50,7 @@ func (s search) checkEditable(m *scan.Map, r dump.Region) error {
 	vouched := s.Flags.Size != 0
 	vouch := fmt.Sprintf("--offset %#x --size %#x", r.Start, r.Size())
 	partition, inPartition := partitionOf(m, r)
+	undecided := onlyUndecided(r)
 	switch {
 	case !known || r.Volume != "":
 		return refuse(m.Name, r, "%s", wayRound(m, r))
@@ -55,7 +58,9 @@ func (s search) checkEditable(m *scan.Map, r dump.Region) error {
 		return refuseRepacked(m, r)
 	case r.End > m.Size:
 		return refuse(m.Name, r, "it is truncated, and lacks its last %s. Read all of it from the chip again", layout.FormatSize(r.End-m.Size))
-	case r.Damaged():
+	case undecided != nil && !vouched:
+		return refuse(m.Name, r, "%v. If these are its true borders, say so with %s", undecided, vouch)
+	case r.Damaged() && undecided == nil:
 		return refuse(m.Name, r, "it is damaged, as 'flashfs check' shows. Copy its files with 'flashfs get', and build it anew with 'flashfs format --type same --from'")
 	case r.Stored:
 		return refuse(m.Name, r, "it is a file in another volume. Copy that out with 'flashfs get', change it, and put it back")
@@ -68,6 +73,15 @@ func (s search) checkEditable(m *scan.Map, r dump.Region) error {
 	default:
 		return nil
 	}
+}
+
+// onlyUndecided returns the first damage of r, if all of it comes of not knowing where the volume ends.
+func onlyUndecided(r dump.Region) error {
+	damage := fsinfo.DamageOf(r.FS)
+	if len(damage) == 0 || slices.ContainsFunc(damage, func(d fsinfo.Damage) bool { return !errors.Is(d.Err, edit.ErrUndecided) }) {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", report.Printable(damage[0].Path), damage[0].Err)
 }
 
 // builders are the programs that make the formats which flashfs only reads.

@@ -187,7 +187,7 @@ func chooseReading(dump []byte, o edit.Options) (*reading, error) {
 // isGuess reports whether the firmware may read the volume under another layer than r has.
 func (r *reading) isGuess() bool {
 	mayBeMisread := func(d fsinfo.Damage) bool {
-		return errors.Is(d.Err, errMayBeMisread) || errors.Is(d.Err, errMayBeMoved)
+		return errors.Is(d.Err, edit.ErrUndecided)
 	}
 	return slices.Contains(r.Doubts, doubtWhichState) ||
 		r.layer == nil && !r.stateLost && slices.ContainsFunc(fsinfo.DamageOf(r.FS), mayBeMisread)

@@ -6,14 +6,20 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flashfs/flashfs/layout/dump/edit"
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
 var (
 	errStateLost    = errors.New("the state of its wear levelling is lost, so the order of its sectors is a guess")
-	errMayBeMoved   = errors.New("wear levelling may have moved a part of it, and the state that would tell is lost")
-	errMayBeMisread = fmt.Errorf("%w to show whether the volume is wear-levelled; if it is, this is misread", tree.ErrCutShort)
+	errMayBeMoved   = undecidedError{errors.New("wear levelling may have moved a part of it, and the state that would tell is lost")}
+	errMayBeMisread = undecidedError{fmt.Errorf("%w to show whether the volume is wear-levelled; if it is, this is misread", tree.ErrCutShort)}
 )
+
+// An undecidedError is no damage if the volume is plain, which its user may know.
+type undecidedError struct{ error }
+
+func (e undecidedError) Unwrap() []error { return []error{e.error, edit.ErrUndecided} }
 
 // A spareSearch works out where the spare sector lies when the state cannot say. Each landmark is
 // either in place or moved up by one sector, and the spare one lies between the two kinds.
