@@ -89,14 +89,11 @@ func (l *keyLife) nvsFirmwaresTurn(j judge, when string) {
 			l.t.Fatalf("%s: the firmware has lost %s", when, name)
 		}
 	}
-	if answers[len(answers)-1] == "cut" {
-		image = l.afterNextStart(j, image, got, touched)
-	}
-	l.image, l.want = image, got
+	l.image, l.want = l.afterNextStart(j, image, got, touched), got
 }
 
-// afterNextStart lets the firmware recover image, but only if that loses a blob. After a power loss
-// between a new chunk and its index, ESP-IDF can take the old chunk for a duplicate. We keep that value.
+// afterNextStart lets the firmware recover image, but only if that loses a blob. If the active page
+// ends with a chunk, ESP-IDF takes an earlier one of that key for a duplicate. We keep that value.
 func (l *keyLife) afterNextStart(j judge, image []byte, seen listing, touched []string) []byte {
 	store, err := l.format.Open(edit.Memory(image), l.options)
 	must(l.t, err)

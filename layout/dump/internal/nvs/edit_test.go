@@ -208,6 +208,16 @@ func TestFirstChangeFinishesWhatAPowerLossLeft(t *testing.T) {
 	}
 }
 
+func TestFinishedCollectionDoesNotEndWithAChunk(t *testing.T) {
+	blob := []item{index("b", 2, 0, 2), chunk("b", 0, "x"), chunk("b", 1, "y")}
+	image := slices.Concat(page(freeing, 0, blob...), page(full, 1, app, number("k", 1)), freePage)
+	k := openKeys(t, image)
+	k.Must(k.Delete("app/k"), k.Sync())
+	if !bytes.Equal(image[2*pageSize:], page(active, 2, append(blob, item{states: []byte{erased}})...)) {
+		t.Errorf("the new page begins with %x", image[2*pageSize:][:entriesAt])
+	}
+}
+
 func TestKeyOfTwoTypesIsChangedOnlyOnceOneIsRemoved(t *testing.T) {
 	image := slices.Concat(page(full, 0, app, number("k", 1)), page(active, 1, text("k", "new"), number("z", 0)), freePage)
 	k := openKeys(t, image)

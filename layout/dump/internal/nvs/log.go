@@ -57,9 +57,19 @@ func newLog(image []byte, s *store, live []item) *log {
 	for _, p := range pages {
 		if p.isFreeing() {
 			l.collect(slices.IndexFunc(l.pages, func(other logPage) bool { return other.offset == p.offset }))
+			l.skipEntry()
 		}
 	}
 	return l
+}
+
+// skipEntry keeps a copied chunk from being the last entry of the active page. At its start, ESP-IDF
+// would take an earlier chunk of that blob for a duplicate, and erase it.
+func (l *log) skipEntry() {
+	if p := &l.pages[len(l.pages)-1]; l.tail() > 0 {
+		pageAt(l.image, p.offset).mark(p.next, 1, erased)
+		p.next++
+	}
 }
 
 func (l *log) adopt(p logPage, isNewest bool) {
