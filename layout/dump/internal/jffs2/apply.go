@@ -24,7 +24,7 @@ func (s *store) Apply(c edit.Change) (edit.ID, error) {
 	if err != nil {
 		return 0, err
 	}
-	if !p.isNew() && p.isRegular() {
+	if p.isRegular() && !p.isAppend() {
 		if err := s.finishBuilding(); err != nil {
 			return 0, err
 		}

@@ -25,12 +25,12 @@ func (s *store) gainRoom(size int64, spare int) error {
 	switch {
 	case size > j.usable:
 		return edit.ErrNoSpace
-	case j.building && j.free() > 0:
-		return j.openFree()
-	case j.building:
+	case s.fillsUp() && j.free() == 0:
 		return edit.ErrNoSpace
-	case j.head != nil && j.free() > s.reserve:
+	case s.fillsUp(), j.head != nil && j.free() > s.reserve:
 		return j.openFree()
+	case j.building && j.head != nil:
+		return s.finishBuilding()
 	}
 	if b, room := j.longestTail(nil); room >= size {
 		return j.moveHead(b)

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/internal/codec"
@@ -35,6 +37,15 @@ func compressorName(id byte) string {
 		return known.name
 	}
 	return fmt.Sprintf("compressor %d", id)
+}
+
+func compressorNames(ids []byte) string {
+	var names []string
+	for _, id := range ids {
+		names = append(names, compressorName(id))
+	}
+	slices.Sort(names)
+	return strings.Join(names, " and ")
 }
 
 func checkCompressor(n node) error {

@@ -15,13 +15,12 @@ type attributes struct {
 	uid, gid                    uint16
 	size                        int64
 	accessed, modified, changed uint32
-	wishedCompressor            byte
 }
 
 func (n node) attributes() attributes {
 	return attributes{
 		mode: n.mode(), uid: n.u16(24), gid: n.u16(26), size: n.fileSize(),
-		accessed: n.u32(32), modified: n.modTime(), changed: n.u32(40), wishedCompressor: n.wishedCompressor(),
+		accessed: n.u32(32), modified: n.modTime(), changed: n.u32(40),
 	}
 }
 
@@ -74,12 +73,7 @@ func (e encoder) inode(number, version uint32, a attributes, p payload) []byte {
 	raw = e.AppendUint16(e.AppendUint16(raw, a.uid), a.gid)
 	raw = e.words(raw, uint32(a.size), a.accessed, a.modified, a.changed)
 	raw = e.words(raw, uint32(p.span.Start), uint32(len(p.stored)), uint32(p.span.Size()))
-	// Linux would take a wish beside data for a part of the compressor's number.
-	if a.wishedCompressor != compressorNone && p.span.Empty() {
-		raw = e.AppendUint16(append(raw, p.compressor, a.wishedCompressor), flagWishedCompressor)
-	} else {
-		raw = append(raw, p.compressor, 0, 0, 0)
-	}
+	raw = append(raw, p.compressor, 0, 0, 0)
 	return append(e.words(raw, checksum(p.stored), checksum(raw)), p.stored...)
 }
 
@@ -106,4 +100,9 @@ func (e encoder) device(number uint32) []byte {
 		return e.AppendUint16(nil, uint16(number))
 	}
 	return e.AppendUint32(nil, number)
+}
+
+func (e encoder) note(compressorIDs []byte) []byte {
+	text := append([]byte(notePrefix), compressorIDs...)
+	return append(e.header(kindPadding, headerSize+len(text)), text...)
 }

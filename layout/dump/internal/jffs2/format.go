@@ -3,6 +3,7 @@ package jffs2
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -40,7 +41,7 @@ var Format = edit.Format{
 type settings struct {
 	eraseBlock   int64
 	bigEndian    bool
-	compression  []string // the names of compressors, in order
+	compressors  []byte // in order
 	cleanMarkers bool
 }
 
@@ -51,7 +52,7 @@ func (p settings) words() edit.Settings {
 	}
 	return edit.Settings{
 		"erase_block": strconv.FormatInt(p.eraseBlock, 10), "byte_order": orderName(p.bigEndian),
-		"compression": cmp.Or(strings.Join(p.compression, " and "), "none"), "clean_markers": markers,
+		"compression": cmp.Or(compressorNames(p.compressors), "none"), "clean_markers": markers,
 	}
 }
 
@@ -73,33 +74,29 @@ func (p settings) with(words edit.Settings) (settings, error) {
 	if err != nil {
 		return p, err
 	}
-	compression, err := parseCompression(all["compression"])
-	return settings{eraseBlock, strings.HasPrefix(order, "big"), compression, markers == "yes"}, err
+	if text, set := words["compression"]; set {
+		p.compressors, err = parseCompression(text)
+	}
+	return settings{eraseBlock, strings.HasPrefix(order, "big"), p.compressors, markers == "yes"}, err
 }
 
-func parseCompression(text string) (names []string, err error) {
-	choices := []string{"none", "and"}
-	for _, known := range compressors {
-		choices = append(choices, known.name)
-	}
-	slices.Sort(choices[2:])
-	for _, word := range strings.FieldsFunc(text, func(r rune) bool { return strings.ContainsRune(" -_+", r) }) {
-		i := slices.IndexFunc(choices, func(choice string) bool { return strings.EqualFold(choice, word) })
-		if i < 0 {
-			return nil, fmt.Errorf("%w: compression=%s; give none, or some of: %s", edit.ErrSetting, text, strings.Join(choices[2:], ", "))
-		}
-		if i >= 2 {
-			names = append(names, choices[i])
+func parseCompression(text string) (ids []byte, err error) {
+	known := slices.Sorted(maps.Keys(compressors))
+	for _, word := range strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return strings.ContainsRune(" -_+", r) }) {
+		if i := slices.IndexFunc(known, func(id byte) bool { return strings.EqualFold(compressorName(id), word) }); i >= 0 {
+			ids = append(ids, known[i])
+		} else if word != "and" && word != "none" {
+			return nil, fmt.Errorf("%w: compression=%s; give none, or some of %s", edit.ErrSetting, text, compressorNames(known))
 		}
 	}
-	slices.Sort(names)
-	return slices.Compact(names), nil
+	slices.Sort(ids)
+	return slices.Compact(ids), nil
 }
 
 // packer returns the best of the volume's compressors that can be written.
 func (p settings) packer() packer {
 	for _, id := range []byte{compressorZlib, compressorRtime} {
-		if slices.Contains(p.compression, compressorName(id)) {
+		if slices.Contains(p.compressors, id) {
 			return packer(id)
 		}
 	}
@@ -121,7 +118,7 @@ func marked(flash edit.Flash) (bool, error) {
 }
 
 func create(flash edit.Flash, o edit.Options) (edit.Store, error) {
-	p, err := settings{defaultEraseSize, false, []string{"zlib"}, true}.with(o.Settings.Over(o.Preset))
+	p, err := settings{defaultEraseSize, false, []byte{compressorZlib}, true}.with(o.Settings.Over(o.Preset))
 	if err != nil {
 		return nil, err
 	}
@@ -131,16 +128,11 @@ func create(flash edit.Flash, o edit.Options) (edit.Store, error) {
 			edit.ErrSetting, minBlocks, layout.FormatSize(flash.Size()), size/p.eraseBlock, layout.FormatSize(p.eraseBlock))
 	}
 	s := newStore(flash, p, size, o)
+	s.unnoted = p.compressors
 	if err := s.journal.format(); err != nil {
 		return nil, err
 	}
-	s.begun, s.unsynced = true, true
-	// The top directory names the compressor, which an empty volume would not show.
-	root := s.files[edit.Root]
-	a := root.attributes
-	a.wishedCompressor = byte(s.packer)
-	a.accessed, a.modified, a.changed = seconds(o.Now), seconds(o.Now), seconds(o.Now)
-	return s, s.write(root, a, payload{})
+	return s, s.begin()
 }
 
 // format erases all of the flash, and begins a new volume.

@@ -72,8 +72,7 @@ func isFilledUpTo(nodes []node, start, size int) bool {
 // settle returns the parameters that nodes show, with the user's word for the rest.
 func settle(nodes []node, o edit.Options) (settings, error) {
 	least, shown := eraseSizes(nodes, 0)
-	compression, _ := parseCompression(compressorsUsed(nodes)) // One that is unknown counts as damage.
-	seen := settings{int64(shown), nodes[0].bigEndian, compression, hasKind(nodes, kindCleanMarker)}
+	seen := settings{int64(shown), nodes[0].bigEndian, compressorsUsed(nodes), hasKind(nodes, kindCleanMarker)}
 	p, err := seen.with(o.Settings)
 	if err == nil && p.eraseBlock == 0 {
 		p.eraseBlock, err = o.Preset.Number("erase_block", 0, minEraseSize, maxNodeSize)

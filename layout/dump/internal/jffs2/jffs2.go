@@ -21,9 +21,7 @@ package jffs2
 import (
 	"fmt"
 	"io/fs"
-	"maps"
 	"slices"
-	"strings"
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/internal/region"
@@ -97,7 +95,7 @@ func parameters(nodes []node, blocks grid) []region.Param {
 	if blocks.size > 0 {
 		params = append(params, region.Size("erase block", int64(blocks.size)))
 	}
-	if used := compressorsUsed(nodes); used != "" {
+	if used := compressorNames(compressorsUsed(nodes)); used != "" {
 		params = append(params, region.Param{Name: "compression", Value: used})
 	}
 	if hasKind(nodes, kindSummary) {
@@ -117,18 +115,21 @@ func hasKind(nodes []node, kind uint16) bool {
 	return slices.ContainsFunc(nodes, func(n node) bool { return n.kind == kind })
 }
 
-func compressorsUsed(nodes []node) string {
-	used := map[string]bool{}
+// compressorsUsed returns their numbers, in order.
+func compressorsUsed(nodes []node) (ids []byte) {
+	var used [256]bool
 	for _, n := range nodes {
-		if n.kind != kindInode || n.state != sound {
-			continue
+		if n.kind == kindInode && n.state == sound {
+			used[n.compressor()] = true
 		}
-		if n.compressor() > compressorZero {
-			used[compressorName(n.compressor())] = true
-		}
-		if wished, known := compressors[n.wishedCompressor()]; known && n.owner() == rootInode {
-			used[wished.name] = true
+		for _, id := range n.notedCompressors() {
+			used[id] = true
 		}
 	}
-	return strings.Join(slices.Sorted(maps.Keys(used)), " and ")
+	for id := compressorZero + 1; id < len(used); id++ {
+		if used[id] {
+			ids = append(ids, byte(id))
+		}
+	}
+	return ids
 }

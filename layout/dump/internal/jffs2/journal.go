@@ -12,8 +12,11 @@ const (
 	coverSize = 2 * headerSize
 	// minPiece is the least data for which a node is divided.
 	minPiece = 32
-	// blockLoss is the most that filling a block with data wastes: one more node, or an end too short for one.
-	blockLoss = inodeSize + minPiece + 4
+	// Linux does not count on getting back what is unused of a block, unless it is more than this.
+	linuxWaste = inodeSize + 128
+	// blockLoss is the same for what a journal counts as usable. It is also more than filling a block
+	// with data can waste, which is one more node, or an end too short for one.
+	blockLoss = linuxWaste - 2*coverSize
 )
 
 // A record is a node on the flash that is needed, or that must not be forgotten.
@@ -83,8 +86,10 @@ func (j *journal) count(b *block, sign int) {
 	if b.live == 0 {
 		j.empty += sign
 	}
-	j.slack += int64(sign) * max(0, j.usable-b.live)
-	j.roomy += int64(sign) * max(0, j.usable-b.live-blockLoss)
+	if slack := j.usable - b.live; slack > blockLoss {
+		j.slack += int64(sign) * slack
+		j.roomy += int64(sign) * (slack - blockLoss)
+	}
 }
 
 func (j *journal) setLive(r *record, live bool) {

@@ -41,6 +41,7 @@ func (s *store) load(v *volume, all []node) error {
 		return err
 	}
 	l.loadOthers()
+	l.loadNote()
 	return l.loadCounts(all)
 }
 
@@ -190,6 +191,16 @@ func (l loader) loadOthers() {
 			a.value.users++
 		}
 		f.extended = append(f.extended, a)
+	}
+}
+
+func (l loader) loadNote() {
+	l.unnoted = compressorsUsed(l.nodes)
+	for _, n := range l.nodes {
+		if len(l.unnoted) > 0 && slices.Equal(n.notedCompressors(), l.unnoted) {
+			l.record(&record{}, n)
+			l.unnoted = nil
+		}
 	}
 }
 

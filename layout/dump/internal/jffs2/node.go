@@ -15,8 +15,6 @@ const (
 	// flagAccurate is cleared in the type of a node to cancel it in place.
 	flagAccurate = 0x2000
 
-	flagWishedCompressor = 2
-
 	kindDirent        = 0xE001
 	kindInode         = 0xE002
 	kindCleanMarker   = 0x2003
@@ -29,6 +27,8 @@ const (
 	// One that does not know a kind with the first of them must not write, and with the second must keep the node.
 	flagReadOnly = 0x8000
 	flagKeep     = 0x4000
+
+	notePrefix = "compressors:"
 
 	headerSize = 12
 	direntSize = 40
@@ -117,12 +117,13 @@ func (n node) span() layout.Range { return layout.Span(int64(n.u32(44)), int64(n
 func (n node) compressor() byte   { return n.raw[56] }
 func (n node) data() []byte       { return n.raw[inodeSize:][:n.u32(48)] }
 
-// wishedCompressor is the one that the owner of an inode has asked for, or compressorNone.
-func (n node) wishedCompressor() byte {
-	if n.u16(58) != flagWishedCompressor {
-		return compressorNone
+// notedCompressors returns those that a note lists. That is padding, which keeps them known while no
+// file happens to use them.
+func (n node) notedCompressors() []byte {
+	if ids, found := bytes.CutPrefix(n.raw[headerSize:], []byte(notePrefix)); found && n.kind == kindPadding && n.state == sound {
+		return ids
 	}
-	return n.raw[57]
+	return nil
 }
 
 // Fields of the link from an inode, its owner, to an extended attribute.

@@ -1,6 +1,8 @@
 package jffs2
 
 import (
+	"slices"
+
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/edit"
 )
@@ -8,6 +10,8 @@ import (
 const (
 	// ownReserve is a block to collect into, and one for what cannot be divided.
 	ownReserve = 2
+	// divisionLoss allows for the halves of a divided node, which compress less well than the whole.
+	divisionLoss = 256
 	// fileOverhead is the most that a file takes beside its data: its name, and two nodes for an append.
 	fileOverhead = direntSize + maxName + 2 + 3*inodeSize
 )
@@ -53,10 +57,23 @@ func (p plan) plainSize() int64 {
 	return max(size, aligned(inodeSize+len(p.special)))
 }
 
-func (s *store) reserved() int64 { return int64(s.reserve) * s.journal.usable }
+// reserved is the room that the data of files may not take. Linux collects only if it can gain 1% of
+// the volume beyond that last block.
+func (s *store) reserved() int64 {
+	room := int64(s.reserve) * s.journal.usable
+	if s.reserve > ownReserve {
+		room += s.Traits().Size/100 + 2*linuxWaste + s.smallChange()
+	}
+	return room
+}
+
+func (s *store) smallChange() int64 { return max(layout.KiB, s.Traits().Size/256) }
+
+// fillsUp reports whether a new volume may be filled to its end, as mkfs.jffs2 would.
+func (s *store) fillsUp() bool { return s.journal.building && s.reserve == ownReserve }
 
 // roomToGrow is how much more the live nodes are sure to have room for, beside the reserve.
-func (s *store) roomToGrow() int64 { return s.journal.roomy - s.reserved() }
+func (s *store) roomToGrow() int64 { return s.journal.roomy - s.reserved() - 2*inodeSize }
 
 // roomToBorrow is how much can be written for a while, with one block left to collect into.
 func (s *store) roomToBorrow() int64 {
@@ -71,14 +88,14 @@ func (s *store) roomToBorrow() int64 {
 // admitsSmall is for names and attributes. They may take a little of the reserve, so that a file
 // which has just fitted can still get its time and its final name.
 func (s *store) admitsSmall(growth int64) bool {
-	return growth <= max(0, s.journal.slack-s.reserved()+s.journal.usable/4)
+	return growth <= max(0, s.journal.slack-s.reserved()+s.smallChange())
 }
 
 // admits is more lenient than Fits, by what dividing the nodes of earlier changes may have cost.
 func (s *store) admits(p plan, nodes int64) bool {
 	c := p.cost(nodes)
 	switch {
-	case p.isShrink(), s.journal.building && s.reserve == ownReserve: // These are tried.
+	case p.isShrink(), s.fillsUp(): // These are tried.
 		return true
 	case c.peak > s.roomToBorrow()+s.journal.slack-s.journal.roomy:
 		return false
@@ -114,7 +131,7 @@ func (s *store) Fits(changes ...edit.Change) error {
 		}
 		packed := sizeOfNodes(payloads)
 		if p.cost(packed).growth > 0 {
-			packed += packed / 8 // The halves of a divided node compress less well.
+			packed += (packed/s.journal.usable + 1) * divisionLoss
 		}
 		sizes[i] = min(sizes[i], packed)
 	}
@@ -134,6 +151,10 @@ func (s *store) holds(plans []plan, sizes []int64) bool {
 		}
 		total.growth += max(0, c.growth)
 		total.peak += c.peak
+	}
+	if j := s.journal; s.fillsUp() && !slices.ContainsFunc(plans, func(p plan) bool { return !p.isAppend() }) {
+		perBlock := j.blocks[0].Size() - int64(len(j.marker)) - inodeSize - 4
+		return total.peak <= j.room()+int64(j.free())*perBlock-min(1, int64(j.free()))*fileOverhead
 	}
 	return total.growth <= max(0, s.roomToGrow()) && total.peak <= s.roomToBorrow()
 }

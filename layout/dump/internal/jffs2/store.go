@@ -24,8 +24,9 @@ type store struct {
 	lastID     edit.ID
 	lastNumber uint32 // the highest of any inode that the flash speaks of
 
-	reserve  int // blocks that are left free
-	mostFree int // blocks that have been free at once
+	reserve  int    // blocks that are left free
+	mostFree int    // blocks that have been free at once
+	unnoted  []byte // the compressors, unless a note lists them all
 	// begun is true once a change has been made, and unsynced from then until Sync.
 	begun, unsynced bool
 	streak          int // names that were superseded since data was last written
@@ -151,13 +152,20 @@ func (s *store) dataOf(r *record) ([]byte, error) {
 	return data, err
 }
 
-// begin comes before each change. Before the first it erases what a power loss has left.
+// begin comes before each change. Before the first it notes the compressors, whose last nodes may
+// go, and erases what a power loss has left.
 func (s *store) begin() error {
 	s.unsynced, s.mostFree = true, max(s.mostFree, s.journal.free())
 	if s.begun {
 		return s.journal.err
 	}
 	s.begun = true
+	if note := s.journal.note(s.unnoted); len(s.unnoted) > 0 && s.journal.free() > 1 {
+		if err := s.makeRoom(aligned(len(note)), 1); err != nil {
+			return err
+		}
+		s.journal.append(&record{}, note)
+	}
 	return s.eraseDoomed()
 }
 

@@ -123,7 +123,7 @@ func (v *volume) take(n node) {
 			v.deleted[n.owner()] = true
 		}
 	case n.kind == kindPadding:
-		v.lived = true // mkfs.jffs2 writes none, and each batch of a journal has one
+		v.lived = v.lived || n.notedCompressors() == nil // mkfs.jffs2 writes none, and each change of ours does
 	case !n.isContent() || (n.state != sound && n.isTorn()):
 	case n.kind == kindInode && n.state != badFields:
 		v.inodes[n.owner()] = append(v.inodes[n.owner()], n)
