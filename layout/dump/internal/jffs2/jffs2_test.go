@@ -292,14 +292,17 @@ func FuzzFind(f *testing.F) {
 	f.Add(slices.Concat(block(cancelled(write(2, 1, "text"))), sample.Blank(4096), block(), block()))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		exercise(t, data)
-		var image []byte
-		for b := range slices.Chunk(data[:len(data)/12*12], 12) {
-			field := func(i int) uint32 { return uint32(int8(b[i])) }
-			node := inode{field(2), field(1), field(3) << 12, field(4), field(5), field(6), field(7), string(b[8:])}
-			image = append(append(image, dirent(field(0), field(1), field(2), string(b[8:10]))...), node.bytes()...)
-		}
-		exercise(t, image)
+		exercise(t, nodesFrom(data))
 	})
+}
+
+func nodesFrom(data []byte) (image []byte) {
+	for b := range slices.Chunk(data[:len(data)/12*12], 12) {
+		field := func(i int) uint32 { return uint32(int8(b[i])) }
+		node := inode{field(2), field(1), field(3) << 12, field(4), field(5), field(6), field(7), string(b[8:])}
+		image = append(append(image, dirent(field(0), field(1), field(2), string(b[8:10]))...), node.bytes()...)
+	}
+	return image
 }
 
 func exercise(t *testing.T, dump []byte) {

@@ -12,6 +12,8 @@ const (
 	coverSize = 2 * headerSize
 	// minPiece is the least data for which a node is divided.
 	minPiece = 32
+	// lastTail is left of a new volume that is filled to its end, so that a file can be removed.
+	lastTail = coverSize + direntSize + 64
 	// Linux does not count on getting back what is unused of a block, unless it is more than this.
 	linuxWaste = inodeSize + 128
 	// blockLoss is the same for what a journal counts as usable. It is also more than filling a block
@@ -128,7 +130,7 @@ func (j *journal) room() int64 {
 	case j.head == nil:
 		return 0
 	case j.building && j.free() == 0:
-		return j.head.End - j.head.tail - coverSize - entrySize("")*2 // so that a file can be removed
+		return j.head.End - j.head.tail - lastTail
 	case len(j.batch) > 0 || j.bare || j.building:
 		return j.head.End - j.head.tail
 	}

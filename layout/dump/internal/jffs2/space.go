@@ -72,6 +72,15 @@ func (s *store) smallChange() int64 { return max(layout.KiB, s.Traits().Size/256
 // fillsUp reports whether a new volume may be filled to its end, as mkfs.jffs2 would.
 func (s *store) fillsUp() bool { return s.journal.building && s.reserve == ownReserve }
 
+// roomToFill is how much such a volume can still take, with a node divided at the end of each block.
+func (s *store) roomToFill() int64 {
+	j := s.journal
+	if j.free() == 0 {
+		return j.room()
+	}
+	return j.room() + int64(j.free())*(j.usable+2*coverSize-inodeSize-4) - lastTail - minPiece
+}
+
 // roomToGrow is how much more the live nodes are sure to have room for, beside the reserve.
 func (s *store) roomToGrow() int64 { return s.journal.roomy - s.reserved() - 2*inodeSize }
 
@@ -95,8 +104,10 @@ func (s *store) admitsSmall(growth int64) bool {
 func (s *store) admits(p plan, nodes int64) bool {
 	c := p.cost(nodes)
 	switch {
-	case p.isShrink(), s.fillsUp(): // These are tried.
+	case p.isShrink(): // It is tried.
 		return true
+	case s.fillsUp():
+		return c.peak <= s.roomToFill()+inodeSize
 	case c.peak > s.roomToBorrow()+s.journal.slack-s.journal.roomy:
 		return false
 	case !p.isNew() && len(p.data)+len(p.holes) == 0:
@@ -152,9 +163,8 @@ func (s *store) holds(plans []plan, sizes []int64) bool {
 		total.growth += max(0, c.growth)
 		total.peak += c.peak
 	}
-	if j := s.journal; s.fillsUp() && !slices.ContainsFunc(plans, func(p plan) bool { return !p.isAppend() }) {
-		perBlock := j.blocks[0].Size() - int64(len(j.marker)) - inodeSize - 4
-		return total.peak <= j.room()+int64(j.free())*perBlock-min(1, int64(j.free()))*fileOverhead
+	if s.fillsUp() && !slices.ContainsFunc(plans, func(p plan) bool { return !p.isAppend() }) {
+		return total.peak <= s.roomToFill()
 	}
 	return total.growth <= max(0, s.roomToGrow()) && total.peak <= s.roomToBorrow()
 }
