@@ -2,6 +2,7 @@ package spiffs
 
 import (
 	"bytes"
+	"fmt"
 	"maps"
 	"strings"
 	"testing"
@@ -200,5 +201,17 @@ func TestMarkedKnowsAVolumeFromOtherBytes(t *testing.T) {
 		if isMarked(data) {
 			t.Errorf("sample %d is marked", i)
 		}
+	}
+}
+
+// The list of such a file, read from a block's worth earlier, fits a volume that begins a block later.
+func TestFilesWhosePagesLieInARowDoNotShiftTheVolume(t *testing.T) {
+	b, text := created(t, 4*layout.MiB, edit.Options{NoReserve: true}), noise(0, 10_485)
+	for i := range 300 {
+		b.write(fmt.Sprint("f", i), text)
+	}
+	b.commit()
+	if got := opened(t, b.image, noFlags).config; got != b.config {
+		t.Errorf("it is taken for %+v", got)
 	}
 }

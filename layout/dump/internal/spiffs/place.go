@@ -56,6 +56,10 @@ func (c *catalog) guesses(h header) []guess {
 		if first >= listed {
 			break
 		}
+		// Pages in a row also agree with a list that begins a block's worth earlier, but for its start.
+		if !c.canBeListed(c.word(h.page + table + first*wordSize)) {
+			continue
+		}
 		found = append(found, c.guessesAt(h, table, first)...)
 		if last := listed - enoughPages; last > first {
 			for _, g := range c.guessesAt(h, table, last) {
@@ -68,10 +72,14 @@ func (c *catalog) guesses(h header) []guess {
 	return found
 }
 
+func (g geometry) canBeListed(number uint16) bool {
+	return number != blankWord && int(number)%g.pages() >= g.lookupPages()
+}
+
 // guessesAt tries the origins that follow from one entry of a header's list.
 func (c *catalog) guessesAt(h header, table, span int) (found []guess) {
 	number := c.word(h.page + table + span*wordSize)
-	if number == blankWord || int(number)%c.pages() < c.lookupPages() {
+	if !c.canBeListed(number) {
 		return nil
 	}
 	try := func(origin int) {
