@@ -221,3 +221,15 @@ func TestLittlefsOnAChipNeedsNoUndoing(t *testing.T) {
 		}
 	}
 }
+
+func TestABlankNVSPartitionTakesItsFirstKey(t *testing.T) {
+	t.Parallel()
+	r := esp32Rig(t, "esp32-fluiddial-lfs.bin")
+	r.poke(0x9000, bytes.Repeat([]byte{0xFF}, 0x5000))
+	for _, target := range []string{scratchFile(t, r.contents()), r.overTCP()} {
+		succeed(t, withState(command(t, binary, "put", target, "--partition", "nvs", scratchFile(t, []byte("home\n")), "/wifi/"), t.TempDir()))
+		if got := flashfs(t, "cat", target, "--partition", "nvs", "/wifi/file.bin"); got != "home" {
+			t.Errorf("%s: got %q", target, got)
+		}
+	}
+}

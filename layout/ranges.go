@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
 )
@@ -104,11 +105,13 @@ func (s Ranges) Intersect(other Ranges) Ranges { return s.Without(s.Without(othe
 func (s Ranges) Without(other Ranges) Ranges {
 	var rest []Range
 	for _, r := range s {
-		for _, hole := range other {
-			if hole.Overlaps(r) {
-				rest = append(rest, Range{Start: r.Start, End: hole.Start})
-				r.Start = hole.End
+		first := sort.Search(len(other), func(i int) bool { return other[i].End > r.Start })
+		for _, hole := range other[first:] {
+			if hole.Start >= r.End {
+				break
 			}
+			rest = append(rest, Range{Start: r.Start, End: hole.Start})
+			r.Start = hole.End
 		}
 		rest = append(rest, r)
 	}

@@ -52,6 +52,8 @@ type Format struct {
 	ReadsOnDemand bool
 	// Overlays is true if firmware that makes a volume can leave the start of an older one in place.
 	Overlays bool
+	// StartsBlankIn is the type of a partition that firmware takes for an empty volume while it is blank.
+	StartsBlankIn string
 }
 
 // A Parameter is something that a firmware's mount depends on.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
@@ -59,6 +60,9 @@ func (s search) inPlace() (own layout.Range, other *foreign, err error) {
 		}
 	}
 	m, chosen, err := s.scanned(suspects)
+	if empty, found := s.blankVolume(m); found && err != nil {
+		chosen, err = empty, nil
+	}
 	switch {
 	case m != nil && err != nil && missing != nil && s.Flags.Partition == "" && s.Flags.Kind == "" && m.Verbatim && !s.t.IsPlain() && !hasForeign(m):
 		return own, nil, explainNoVolume(s.t, s.Flags, missing)
@@ -78,6 +82,21 @@ func (s search) inPlace() (own layout.Range, other *foreign, err error) {
 	}
 	other, err = s.foreignAt(m, chosen)
 	return own, other, err
+}
+
+// blankVolume returns the empty volume that firmware would see in the partition that the flags name.
+func (s search) blankVolume(m *scan.Map) (dump.Region, bool) {
+	if m == nil || s.Flags.Partition == "" || s.Flags.HasWindow() {
+		return dump.Region{}, false
+	}
+	for _, p := range m.Partitions {
+		for _, format := range dump.Formats() {
+			if p.Name == s.Flags.Partition && p.Type != "" && p.Type == format.StartsBlankIn && rewrite.IsErased(m.Bytes(p.Range)) {
+				return dump.Region{Range: p.Range, Kind: dump.Kind(format.Kinds[0]), Partition: p.Name}, true
+			}
+		}
+	}
+	return dump.Region{}, false
 }
 
 func hasForeign(m *scan.Map) bool {

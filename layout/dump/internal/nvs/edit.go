@@ -25,8 +25,9 @@ var Format = edit.Format{
 		{Name: "encrypted", Help: "no; an encrypted store cannot be changed"},
 		{Name: "namespaces", Help: "how many there are; ignored"},
 	},
-	Marked: isMarked,
-	Open:   openForChange,
+	Marked:        isMarked,
+	Open:          openForChange,
+	StartsBlankIn: "data/nvs",
 }
 
 func isMarked(flash edit.Flash) (bool, error) {
