@@ -32,7 +32,7 @@ func BenchmarkFillingADevicesVolume(b *testing.B) {
 					must(b, os.WriteFile(filepath.Join(first, "first"), data[:1], 0o644))
 					for b.Loop() {
 						image, dir := filepath.Join(b.TempDir(), "data.bin"), filepath.Join(b.TempDir(), "mnt")
-						flashfs(b, append([]string{"format", image, "--size", fmt.Sprint(size, "M"), "--from", first}, format.flags...)...)
+						flashfs(b, append([]string{"format", image, "--size", fmt.Sprint(size, "M"), "--from", first}, format.flagsFor(size)...)...)
 						for _, work := range []func(){
 							func() { fillWithCopies(b, dir, data) },
 							func() {
@@ -55,6 +55,14 @@ func BenchmarkFillingADevicesVolume(b *testing.B) {
 			}
 		}
 	}
+}
+
+// flagsFor gives a SPIFFS of many MiB the larger pages that it needs to number them all.
+func (f deviceFormat) flagsFor(mebibytes int) []string {
+	if f.name == "SPIFFS" && mebibytes >= 16 {
+		return append([]string{"-o", "page_size=1024,block_size=64K"}, f.flags...)
+	}
+	return f.flags
 }
 
 func processorTime(ended *exec.Cmd) time.Duration {

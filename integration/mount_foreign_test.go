@@ -23,6 +23,7 @@ var deviceFormats = []deviceFormat{
 	{"FAT", []string{"--type", "fat"}},
 	{"levelled FAT", []string{"--type", "fat", "--preset", "esp-idf"}},
 	{"SPIFFS", []string{"--type", "spiffs", "--preset", "esp-idf"}},
+	{"JFFS2", []string{"--type", "jffs2"}},
 }
 
 // site returns one whose image holds a volume of the format, with the file config.json.
