@@ -38,11 +38,12 @@ func TestLogGoesOnOnlyWhereItsRestIsKnownToBeErased(t *testing.T) {
 		spoil   func(e editor, rest []byte)
 		goesOn  bool
 	}{
-		"blank in 2.0":        {"2.0", func(editor, []byte) {}, true},
-		"blank in 2.1":        {"2.1", func(editor, []byte) {}, true},
-		"a stray bit":         {"2.0", func(_ editor, rest []byte) { rest[len(rest)-1]-- }, false},
-		"no forward checksum": {"2.1", func(e editor, _ []byte) { e.encoder.forward = nil; e.put("a", "") }, false},
-		"a wrong one":         {"2.1", func(e editor, _ []byte) { e.encoder.forward = words(16, 0); e.put("a", "") }, false},
+		"blank in 2.0":              {"2.0", func(editor, []byte) {}, true},
+		"blank in 2.1":              {"2.1", func(editor, []byte) {}, true},
+		"a stray bit":               {"2.0", func(_ editor, rest []byte) { rest[len(rest)-1]-- }, false},
+		"a forward checksum in 2.0": {"2.0", func(e editor, _ []byte) { e.encoder.forward = forwardOfBlank(16); e.put("a", "") }, false},
+		"none in 2.1":               {"2.1", func(e editor, _ []byte) { e.encoder.forward = nil; e.put("a", "") }, false},
+		"a wrong one":               {"2.1", func(e editor, _ []byte) { e.encoder.forward = words(16, 0); e.put("a", "") }, false},
 	} {
 		flash := edit.Blank(64 * layout.KiB)
 		c.spoil(created(t, flash, edit.Options{Settings: edit.Settings{"version": c.version}}), flash[4096+256:2*4096])

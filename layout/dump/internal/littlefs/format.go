@@ -21,7 +21,7 @@ var Format = edit.Format{
 
 var parameters = []edit.Parameter{
 	{Name: "version", Help: "2.0, which all firmware mounts, or 2.1 (default 2.0)"},
-	{Name: "block_size", Help: "must be the firmware's; esp8266 stands for 4K up to a size of 256K, and 8K above (default 4K)"},
+	{Name: "block_size", Help: "must be the firmware's; by-size is 4K up to 256 KiB, and 8K above (default 4K)"},
 	{Name: "blocks", Help: "must be the firmware's (default: all that fit)"},
 	{Name: "name_max", Help: "the longest name; at most the firmware's (default 255)"},
 	{Name: "file_max", Help: "the largest file; at most the firmware's (default 2147483647)"},

@@ -43,18 +43,24 @@ func (l *loader) fetch(p pair) (*fetchedPair, error) {
 		pairState: pairState{entries: found.entries, continues: found.continues && found.tail != noPair, share: found.share},
 		blocks:    blocks, revision: found.revision, end: logEnd{found.end, found.lastTag},
 	}
-	if found.torn || !l.vouchesForRest(found) {
+	if !l.mayGoOn(found) {
 		m.rest = restSpoilt
 	}
 	l.fetched[p.sorted()] = &fetchedPair{m, found}
 	return l.fetched[p.sorted()], nil
 }
 
-// vouchesForRest reports whether a blank rest of the block is as the last commit left it. In version
-// 2.1, only a forward checksum says so.
-func (l *loader) vouchesForRest(found *log) bool {
-	if len(found.forward) != forwardSize {
-		return !l.super.hasForwardChecksums()
+// mayGoOn reports whether a log can take a commit, if the rest of its block is blank. In version 2.1, a
+// forward checksum must vouch for that rest. In 2.0 there must be none: new firmware writes them in some
+// calls before it raises the version, and old firmware reads no further.
+func (l *loader) mayGoOn(found *log) bool {
+	switch {
+	case found.torn:
+		return false
+	case !l.super.hasForwardChecksums():
+		return found.forward == nil
+	case len(found.forward) != forwardSize:
+		return false
 	}
 	size := int64(le.Uint32(found.forward))
 	return size <= l.super.blockSize && bytes.Equal(found.forward, forwardOfBlank(size))

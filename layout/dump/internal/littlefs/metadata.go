@@ -28,7 +28,7 @@ type restState int
 const (
 	restUnread restState = iota // it can, if it reads as blank
 	restErased
-	restSpoilt // a commit may have been begun there
+	restSpoilt
 )
 
 func (s *pairState) tailRecord() record {

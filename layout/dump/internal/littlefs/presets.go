@@ -8,7 +8,7 @@ import (
 const (
 	esp8266NameMax = 32
 	// esp8266BlockSize is the value of block_size that stands for the rule of the ESP8266 core.
-	esp8266BlockSize = "esp8266"
+	esp8266BlockSize = "by-size"
 )
 
 // In each, inline_max is the firmware's cache_size.
