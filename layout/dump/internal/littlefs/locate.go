@@ -62,8 +62,8 @@ func locate(flash edit.Flash) (superblock, error) {
 		return super, err
 	}
 	if _, isVersion1 := version1Superblock(start); isVersion1 {
-		return super, unsound("it is littlefs version 1, which is only read. Copy its files out with get, " +
-			"and put them into a new volume with format --type littlefs --from, for firmware that has version 2")
+		return super, unsound("it is of version 1, which flashfs does not write. Copy its files with 'flashfs get'. For firmware " +
+			"that has littlefs 2, build a new volume with 'flashfs format --type littlefs --from'; for older firmware, use its own tools")
 	}
 	fault := err
 	if sizes, err = searchBlockSizes(flash); err != nil {

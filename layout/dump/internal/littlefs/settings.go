@@ -43,7 +43,7 @@ func (s *superblock) numbers() []storedNumber {
 		{"block_size", &s.blockSize, minBlockSize, maxBlockSize},
 		{"blocks", &s.blockCount, pairBlocks, math.MaxUint32},
 		{"name_max", &s.nameMax, 0, maxDataSize},
-		{"file_max", &s.fileMax, 0, usualFileMax},
+		{"file_max", &s.fileMax, 0, math.MaxUint32},
 		{"attr_max", &s.attrMax, 0, maxDataSize},
 	}
 }
