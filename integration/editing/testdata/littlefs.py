@@ -125,7 +125,8 @@ def main():
     # littlefs ruins a file in a log that is larger than its cache when it overwrites a part of it.
     random.seed(binascii.crc32(flash.cells))
     sizes = [size for size in (1, 16, 32, 64, 128, 256) if flash.block_size % (4 * size) == 0]
-    tuning = {"readsize": sizes[-1], "progsize": random.choice(sizes)}
+    # Times would make each run differ, for littlefs picks its blocks by the checksums of its logs.
+    tuning = {"readsize": sizes[-1], "progsize": random.choice(sizes), "mtime": False}
     if script and script[0] == ["format"]:
         vfs.VfsLfs2.mkfs(flash, **tuning)
     try:

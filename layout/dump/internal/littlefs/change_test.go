@@ -143,8 +143,8 @@ func TestFirstChangeFinishesWhatAPowerLossLeft(t *testing.T) {
 		"a rename from a pair that is gone": {share(moveFrom(pair{8, 9}, 0)), nil, findertest.Files{}, 14},
 		"an orphan":                         {tail(tagSoftTail, 2), map[int][]item{2: share(orphansFlag)}, findertest.Files{}, 14},
 		"a replaced block": {
-			slices.Concat(named(tagDirectory, 1, "d", tagPair, words(7, 2)), tail(tagSoftTail, 2), share(orphansFlag)),
-			map[int][]item{2: small(0, "a", "stale"), 7: small(0, "a", "fresh")}, findertest.Files{"d/a": "fresh"}, 12,
+			slices.Concat(named(tagDirectory, 1, "d", tagPair, words(7, 2)), directory(2, "e", 4), tail(tagSoftTail, 4), share(orphansFlag)),
+			map[int][]item{2: small(0, "a", "stale"), 4: tail(tagSoftTail, 2), 7: small(0, "a", "fresh")}, findertest.Files{"d/a": "fresh"}, 10,
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
