@@ -101,8 +101,3 @@ func (e encoder) device(number uint32) []byte {
 	}
 	return e.AppendUint32(nil, number)
 }
-
-func (e encoder) note(compressorIDs []byte) []byte {
-	text := append([]byte(notePrefix), compressorIDs...)
-	return append(e.header(kindPadding, headerSize+len(text)), text...)
-}

@@ -3,7 +3,6 @@ package jffs2
 import (
 	"fmt"
 	"math/bits"
-	"slices"
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/edit"
@@ -116,11 +115,12 @@ func errNoEnd(why string) error {
 
 // markedSize returns the size of a volume that has no borders from outside. Linux and mkfs.jffs2 --pad
 // mark each of its blocks, so it ends with the last node's. It must have empty ones, to show that.
-func markedSize(image []byte, nodes []node, eraseBlock int) (int, error) {
-	last := nodes[len(nodes)-1]
+func markedSize(image []byte, nodes []node, blocks grid) (int, error) {
+	last, eraseBlock := nodes[len(nodes)-1], blocks.size
 	size := (last.end() + eraseBlock - 1) / eraseBlock * eraseBlock
-	var marked, empty int
+	var marked, empty, garbage, end int
 	for i, n := range nodes {
+		garbage, end = max(garbage, blocks.garbageBetween(image, end, n.at)), n.end()
 		if n.kind == kindCleanMarker && n.at%eraseBlock == 0 {
 			marked++
 			if i == len(nodes)-1 || nodes[i+1].at >= n.at+eraseBlock {
@@ -133,7 +133,7 @@ func markedSize(image []byte, nodes []node, eraseBlock int) (int, error) {
 		return len(image), nil
 	case marked < size/eraseBlock-1 || size < minBlocks*eraseBlock || empty == 0 && size < len(image):
 		return 0, errNoEnd("no clean markers show it")
-	case slices.ContainsFunc(nodes[1:], func(n node) bool { return n.garbage > maxTornBytes }), countGarbage(image[last.end():size]) > maxTornBytes:
+	case max(garbage, blocks.garbageBetween(image, end, size)) > maxTornBytes:
 		return 0, errNoEnd("other data lies among its blocks")
 	}
 	return size, nil

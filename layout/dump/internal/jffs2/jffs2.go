@@ -54,7 +54,7 @@ func isStray(dump []byte, nodes []node) bool {
 }
 
 func describe(dump []byte, g group) region.Region {
-	nodes, blocks := g.nodes, findGrid(g.nodes)
+	nodes, blocks := g.nodes, findGrid(dump, g.nodes)
 	start, end := nodes[0].at, nodes[len(nodes)-1].end()
 	if g.opensDump {
 		start = 0

@@ -28,8 +28,6 @@ const (
 	flagReadOnly = 0x8000
 	flagKeep     = 0x4000
 
-	notePrefix = "compressors:"
-
 	headerSize = 12
 	direntSize = 40
 	inodeSize  = 68
@@ -116,15 +114,6 @@ func (n node) modTime() uint32    { return n.u32(36) }
 func (n node) span() layout.Range { return layout.Span(int64(n.u32(44)), int64(n.u32(52))) }
 func (n node) compressor() byte   { return n.raw[56] }
 func (n node) data() []byte       { return n.raw[inodeSize:][:n.u32(48)] }
-
-// notedCompressors returns those that a note lists. That is padding, which keeps them known while no
-// file happens to use them.
-func (n node) notedCompressors() []byte {
-	if ids, found := bytes.CutPrefix(n.raw[headerSize:], []byte(notePrefix)); found && n.kind == kindPadding && n.state == sound {
-		return ids
-	}
-	return nil
-}
 
 // Fields of the link from an inode, its owner, to an extended attribute.
 func (n node) linkedValue() uint32  { return n.u32(16) }

@@ -35,20 +35,21 @@ func open(flash edit.Flash, o edit.Options) (edit.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	size := len(image)
+	size, blocks := len(image), grid{size: int(p.eraseBlock), marker: encoder{nodes[0].order()}.header(kindCleanMarker, headerSize)}
+	blocks.interrupted = interruptedErases(image, nodes, blocks.size)
 	if !o.Bordered {
-		if size, err = markedSize(image, nodes, int(p.eraseBlock)); err != nil {
+		if size, err = markedSize(image, nodes, blocks); err != nil {
 			return nil, err
 		}
 	}
-	if size, err = wholeBlocks(image[:size], int(p.eraseBlock)); err != nil {
+	if size, err = wholeBlocks(image[:size], blocks.size); err != nil {
 		return nil, err
 	}
 	if nodes[len(nodes)-1].end() > size {
 		return nil, unsound(errors.New("its last node is cut short"))
 	}
 	s := newStore(flash, p, int64(size), o)
-	v, err := s.survey(image[:size], nodes)
+	v, err := s.survey(image[:size], nodes, blocks)
 	if err == nil {
 		err = s.load(v, nodes)
 	}
@@ -61,9 +62,8 @@ func open(flash edit.Flash, o edit.Options) (edit.Store, error) {
 func unsound(cause error) error { return fmt.Errorf("%w: %w", edit.ErrUnsound, cause) }
 
 // survey notes the state of each block, and reads the volume as Linux would.
-func (s *store) survey(image []byte, nodes []node) (*volume, error) {
+func (s *store) survey(image []byte, nodes []node, blocks grid) (*volume, error) {
 	j := s.journal
-	blocks := grid{size: int(s.settings.eraseBlock), marker: j.header(kindCleanMarker, headerSize)}
 	var kept, left []node
 	var wrecks int
 	for _, b := range j.blocks {
@@ -75,6 +75,9 @@ func (s *store) survey(image []byte, nodes []node) (*volume, error) {
 		}
 		switch garbage := s.surveyBlock(b, cells, own); {
 		case blocks.isHalfErased(image, int(b.Start)):
+			if b.erased, b.tail = false, b.End; len(own) > 0 {
+				j.doomed[b] = true
+			}
 			left = append(left, slices.DeleteFunc(own, func(n node) bool { return !n.isSoundContent() })...)
 			continue
 		case garbage <= maxTornBytes:

@@ -37,7 +37,7 @@ func opensPartition(partition []byte, nodes []node) bool {
 	if first%4 != 0 || isStray(partition, nodes) {
 		return false
 	}
-	if g := findGrid(nodes); g.size > 0 && g.blockAt(0) == 0 {
+	if g := findGrid(partition, nodes); g.size > 0 && g.blockAt(0) == 0 {
 		return g.garbageBetween(partition, 0, first) <= headerSize
 	}
 	return countGarbage(partition[:first]) <= headerSize

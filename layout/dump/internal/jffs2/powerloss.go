@@ -46,9 +46,11 @@ type grid struct {
 	size   int // 0 if there are too few markers to tell
 	origin int
 	marker []byte // as it is written, before it is cancelled
+	// interrupted is true of the start of a block that a note says was being erased, and that looks so.
+	interrupted map[int]bool
 }
 
-func findGrid(nodes []node) (g grid) {
+func findGrid(dump []byte, nodes []node) (g grid) {
 	distances := 0
 	for _, n := range nodes {
 		if n.kind != kindCleanMarker {
@@ -60,21 +62,47 @@ func findGrid(nodes []node) (g grid) {
 		distances |= n.at - g.origin
 	}
 	if size := distances & -distances; size >= minEraseSize {
-		g.size = size
+		g.size, g.interrupted = size, interruptedErases(dump, nodes, size)
 	}
 	return g
 }
 
+// interruptedErases passes over blocks that are in good order: the device may have used them since.
+func interruptedErases(dump []byte, nodes []node, size int) map[int]bool {
+	const most = 16 // Each takes a power loss, and forged notes must not cause endless work.
+	interrupted := map[int]bool{}
+	for _, n := range nodes {
+		start, found := n.unfinishedErase()
+		isNear := start >= max(0, nodes[0].at-size) && start <= nodes[len(nodes)-1].at+size && start <= len(dump)-size
+		if _, seen := interrupted[start]; found && isNear && !seen && len(interrupted) < most {
+			interrupted[start] = isRuined(dump[start:][:size])
+		}
+	}
+	return interrupted
+}
+
+// isRuined reports whether more is amiss in a block than a program that lost power can explain.
+func isRuined(block []byte) bool {
+	garbage, end := 0, 0
+	for _, n := range scan(block) {
+		if n.cut || n.state > cancelled && !n.isTorn() {
+			return true
+		}
+		garbage, end = garbage+countGarbage(block[end:n.at]), n.end()
+	}
+	return garbage+countGarbage(block[end:]) > maxTornBytes
+}
+
 func (g grid) blockAt(offset int) int { return offset - (offset-g.origin)&(g.size-1) }
 
-// isHalfErased reports whether an erase has visibly begun on the block at start: it begins blank,
-// or some bits of its clean marker are set again, and none is cleared.
+// isHalfErased reports whether an erase has visibly begun on the block at start: a note says so, it
+// begins blank, or some bits of its clean marker are set again, and none is cleared.
 func (g grid) isHalfErased(dump []byte, start int) bool {
 	if start < 0 || start+blankBlockStart > len(dump) {
 		return false
 	}
 	block := dump[start:][:blankBlockStart]
-	if search.Run(block, 0xFF) == len(block) {
+	if g.interrupted[start] || search.Run(block, 0xFF) == len(block) {
 		return true
 	}
 	changed := 0

@@ -78,7 +78,7 @@ func (s *store) roomToFill() int64 {
 	if j.free() == 0 {
 		return j.room()
 	}
-	return j.room() + int64(j.free())*(j.usable+2*coverSize-inodeSize-4) - lastTail - minPiece
+	return j.room() + int64(j.free())*(j.usable+blockOverhead-inodeSize-4) - lastTail - minPiece
 }
 
 // roomToGrow is how much more the live nodes are sure to have room for, beside the reserve.

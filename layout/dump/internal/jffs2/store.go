@@ -160,7 +160,7 @@ func (s *store) begin() error {
 		return s.journal.err
 	}
 	s.begun = true
-	if note := s.journal.note(s.unnoted); len(s.unnoted) > 0 && s.journal.free() > 1 {
+	if note := s.journal.compressorsNote(s.unnoted); len(s.unnoted) > 0 && s.journal.free() > 1 {
 		if err := s.makeRoom(aligned(len(note)), 1); err != nil {
 			return err
 		}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/edit"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 	"github.com/flashfs/flashfs/layout/dump/internal/jffs2"
 	"github.com/flashfs/flashfs/layout/dump/internal/sample"
 )
@@ -29,6 +30,7 @@ type bench struct {
 	t                  testing.TB
 	erases, programmed int
 	afterWrite         func()
+	beforeErase        func(layout.Range)
 }
 
 type benchFlash struct {
@@ -47,6 +49,7 @@ func (f benchFlash) Program(offset int64, p []byte) error {
 
 func (f benchFlash) Erase(r layout.Range) error {
 	f.erases++
+	f.beforeErase(r)
 	defer f.afterWrite()
 	return f.Memory.Erase(r)
 }
@@ -60,7 +63,7 @@ func must(t testing.TB, err error) {
 
 func start(t testing.TB, begin func(edit.Flash, edit.Options) (edit.Store, error), image []byte, o edit.Options) *bench {
 	t.Helper()
-	b := &bench{Memory: image, t: t, afterWrite: func() {}}
+	b := &bench{Memory: image, t: t, afterWrite: func() {}, beforeErase: func(layout.Range) {}}
 	var err error
 	b.Store, err = begin(benchFlash{image, b}, o)
 	must(t, err)
@@ -184,8 +187,35 @@ func TestOnlyTheEraseFollowsARemoval(t *testing.T) {
 	}
 	must(t, b.Remove(edit.Root, "a"))
 	b.sync()
-	if exposed != 1 {
+	if exposed > 2 { // the header that shows the batch, and the note of the erase
 		t.Errorf("a power loss after %d of the writes would leave a superseded entry", exposed)
+	}
+}
+
+func TestOurInterruptedEraseIsNoDamageWhateverItLeaves(t *testing.T) {
+	b, kept := created(t, 128*layout.KiB, "8K"), sample.Random(1, 20_000)
+	b.put("kept", kept)
+	b.sync()
+	b.beforeErase = func(r layout.Range) {
+		size := int(r.Size())
+		for name, left := range map[string][]byte{
+			"noise": sample.Random(2, size), "zeros": make([]byte, size), "half zeros": make([]byte, size/2),
+			"its first page": slices.Concat(b.Memory[r.Start:][:256], sample.Random(2, size-256)),
+		} {
+			image := slices.Clone(b.Memory)
+			copy(image[r.Start:], left)
+			files := sample.Only(t, jffs2.FindInPartition(image)).FS
+			if got, err := fs.ReadFile(files, "kept"); !bytes.Equal(got, kept) || len(fsinfo.DamageOf(files)) > 0 {
+				t.Fatalf("%s at %v: %v, with damage %v", name, r, err, fsinfo.DamageOf(files))
+			}
+			opened(t, image).put("more", []byte("text"))
+		}
+	}
+	b.churn()
+
+	copy(b.Memory[8*layout.KiB:], sample.Random(2, 8*layout.KiB))
+	if len(fsinfo.DamageOf(sample.Only(t, jffs2.FindInPartition(b.Memory)).FS)) == 0 {
+		t.Error("noise in a block whose erase was finished is not called damage")
 	}
 }
 
