@@ -89,8 +89,9 @@ func (s *store) change(p plan, payloads []payload) error {
 	switch err := s.makeRoom(size, spare); {
 	case err == nil: // One batch holds it all.
 		f.special, f.namesChanged, f.gaps = p.special, 0, nil
-		defer s.journal.overwrite(f, layout.Range{Start: p.want.size, End: math.MaxUint32}, nil)
-		return s.writeAll(f, payloads, func(payload) attributes { return p.want })
+		err = s.writeAll(f, payloads, func(payload) attributes { return p.want })
+		s.journal.overwrite(f, layout.Range{Start: f.size, End: math.MaxUint32}, nil)
+		return err
 	case !errors.Is(err, edit.ErrNoSpace) || !p.isRegular():
 		return err
 	}

@@ -17,11 +17,14 @@ func (j *journal) append(r *record, raw []byte) *record {
 
 // commit puts the batch on the flash, so that a reader sees all of it or nothing.
 //
-//	| padding, of 24 bytes | padding, to the end of the batch | node | node | ...
+//	| padding, of 24 bytes | padding, to the end of the block | node | node | ...
 //	  written last           written first
 //
 // Readers step over what a padding node covers. So the second header hides the nodes, until the first
 // hides that header. Until then the place of the first is blank, which readers step over too.
+//
+// The second must leave no room behind it. Linux would write there, and if it then had to summarise a
+// block in which it has seen no node, it would crash.
 func (j *journal) commit() error {
 	batch, bare := j.batch, j.bare || j.building
 	if j.batch, j.bare = batch[:0], false; len(batch) == 0 {
@@ -32,7 +35,7 @@ func (j *journal) commit() error {
 		j.program(at, batch)
 		return j.err
 	}
-	j.program(at-headerSize, j.header(kindPadding, headerSize+len(batch)))
+	j.program(at-headerSize, j.header(kindPadding, headerSize+int(j.head.End-at)))
 	j.barrier()
 	j.program(at, batch)
 	j.barrier()

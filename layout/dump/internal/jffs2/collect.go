@@ -92,6 +92,9 @@ func (s *store) collect(victim *block) error {
 	if err := s.evacuate([]*block{victim}, 0, func(*record) bool { return false }); err != nil {
 		return err
 	}
+	if !j.doomed[victim] { // Once empty, it was erased to take the rest.
+		return nil
+	}
 	return j.erase(victim)
 }
 
@@ -113,7 +116,7 @@ func (s *store) evacuate(victims []*block, more int64, isDying func(*record) boo
 			}
 		}
 	}
-	if more <= s.journal.usable && s.journal.free() > 1 {
+	if more > 0 && more <= s.journal.usable && s.journal.free() > 1 {
 		if err := s.makeRoomToMove(more); err != nil {
 			return err
 		}

@@ -185,6 +185,7 @@ func (t tally) places(counts func(node) bool) map[identity][]int {
 // addHints weighs version numbers, of cancelled nodes too. Those that follow one another were likely
 // written together. Those that recur prove nothing, for numbers are used again after a deletion.
 func (t tally) addHints() {
+	t.addErases()
 	places := t.places(func(n node) bool { return n.isContent() && n.state != badFields && len(n.raw) >= direntSize })
 	for id, at := range places {
 		for i := 1; i < len(at); i++ {
@@ -192,6 +193,17 @@ func (t tally) addHints() {
 		}
 		if next := places[identity{id.kind, id.owner, id.version + 1}]; len(at) == 1 && len(next) == 1 {
 			t.add(at[0], next[0], belongTogether)
+		}
+	}
+}
+
+// addErases weighs against cuts between the note of an erase and its block.
+func (t tally) addErases() {
+	for i, n := range t.nodes {
+		if start, found := n.notedErase(); found {
+			if first, found := slices.BinarySearchFunc(t.nodes, start, func(n node, at int) int { return n.at - at }); found {
+				t.add(i, first, belongTogether)
+			}
 		}
 	}
 }

@@ -131,7 +131,7 @@ func markedSize(image []byte, nodes []node, blocks grid) (int, error) {
 	switch {
 	case size > len(image):
 		return len(image), nil
-	case marked < size/eraseBlock-1 || size < minBlocks*eraseBlock || empty == 0 && size < len(image):
+	case marked < size/eraseBlock-1 || size < minBlocks*eraseBlock || empty == 0:
 		return 0, errNoEnd("no clean markers show it")
 	case max(garbage, blocks.garbageBetween(image, end, size)) > maxTornBytes:
 		return 0, errNoEnd("other data lies among its blocks")

@@ -139,6 +139,9 @@ func (s *store) setNames(spare int, namings ...naming) error {
 		if s.writeEntry(n.name, n.to); before != nil && len(before.links) == 0 {
 			s.drop(before)
 		}
+		for _, r := range n.stale {
+			j.doomed[r.block] = true
+		}
 	}
 	if atOnce {
 		return s.eraseDoomed()
@@ -176,9 +179,6 @@ func (s *store) writeEntry(n *name, child *file) {
 	if n.current != nil {
 		j.setLive(n.current, false)
 		n.stale = append(n.stale, n.current)
-	}
-	for _, r := range n.stale {
-		j.doomed[r.block] = true
 	}
 	n.dir.version++
 	n.current = j.append(&record{name: n}, j.entry(n.dir, n.text, child))

@@ -38,10 +38,13 @@ func (n node) noted(prefix string) []byte {
 
 func (n node) notedCompressors() []byte { return n.noted(compressorsNote) }
 
-// unfinishedErase returns where a block begins, if n says that its erase was begun, and no more.
-func (n node) unfinishedErase() (start int, found bool) {
-	if words := n.noted(eraseNote); len(words) == 8 && n.order().Uint32(words[4:]) == math.MaxUint32 {
+// notedErase returns where a block begins, if n says that its erase was begun.
+func (n node) notedErase() (start int, found bool) {
+	if words := n.noted(eraseNote); len(words) == 8 {
 		return n.at + int(int32(n.order().Uint32(words))), true
 	}
 	return 0, false
 }
+
+// isUnfinished is for the note of an erase.
+func (n node) isUnfinished() bool { return n.u32(eraseNoteSize-4) == math.MaxUint32 }

@@ -72,9 +72,9 @@ func interruptedErases(dump []byte, nodes []node, size int) map[int]bool {
 	const most = 16 // Each takes a power loss, and forged notes must not cause endless work.
 	interrupted := map[int]bool{}
 	for _, n := range nodes {
-		start, found := n.unfinishedErase()
+		start, found := n.notedErase()
 		isNear := start >= max(0, nodes[0].at-size) && start <= nodes[len(nodes)-1].at+size && start <= len(dump)-size
-		if _, seen := interrupted[start]; found && isNear && !seen && len(interrupted) < most {
+		if _, seen := interrupted[start]; found && n.isUnfinished() && isNear && !seen && len(interrupted) < most {
 			interrupted[start] = isRuined(dump[start:][:size])
 		}
 	}

@@ -12,6 +12,8 @@ const (
 	ownReserve = 2
 	// divisionLoss allows for the halves of a divided node, which compress less well than the whole.
 	divisionLoss = 256
+	// summarySize is that for a block with a few nodes.
+	summarySize = 128
 	// fileOverhead is the most that a file takes beside its data: its name, and two nodes for an append.
 	fileOverhead = direntSize + maxName + 2 + 3*inodeSize
 )
@@ -58,11 +60,11 @@ func (p plan) plainSize() int64 {
 }
 
 // reserved is the room that the data of files may not take. Linux collects only if it can gain 1% of
-// the volume beyond that last block.
+// the volume beyond that last block, and may add a summary to each block that it copies.
 func (s *store) reserved() int64 {
 	room := int64(s.reserve) * s.journal.usable
 	if s.reserve > ownReserve {
-		room += s.Traits().Size/100 + 2*linuxWaste + s.smallChange()
+		room += s.Traits().Size/100 + int64(len(s.journal.blocks))*summarySize + 2*linuxWaste + s.smallChange()
 	}
 	return room
 }

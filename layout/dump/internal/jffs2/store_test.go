@@ -86,7 +86,7 @@ func blocks(count int, used ...[]byte) []byte {
 	return slices.Concat(slices.Concat(used...), bytes.Repeat(block(), count-len(used)))
 }
 
-func (b *bench) sync() { b.t.Helper(); must(b.t, b.Store.Sync()) }
+func (b *bench) sync() { b.t.Helper(); must(b.t, b.Sync()) }
 
 // id returns that of a name in the top directory, or 0.
 func (b *bench) id(name string) edit.ID {
@@ -216,6 +216,22 @@ func TestOurInterruptedEraseIsNoDamageWhateverItLeaves(t *testing.T) {
 	copy(b.Memory[8*layout.KiB:], sample.Random(2, 8*layout.KiB))
 	if len(fsinfo.DamageOf(sample.Only(t, jffs2.FindInPartition(b.Memory)).FS)) == 0 {
 		t.Error("noise in a block whose erase was finished is not called damage")
+	}
+}
+
+// Linux with summaries crashes if it goes on in a block where it has seen no node, and little room is left.
+func TestUnfinishedBatchHidesAllTheRestOfItsBlock(t *testing.T) {
+	b := created(t, 64*layout.KiB, "8K")
+	b.put("a", sample.Random(1, 1000))
+	var ends []int
+	b.afterWrite = func() {
+		if padding := nodesOf(b.Memory, 0x2004); len(nodesOf(b.Memory, 0xE002)) == 0 {
+			cover := padding[len(padding)-1]
+			ends = append(ends, len(b.Memory)-cap(cover)+len(cover))
+		}
+	}
+	if b.sync(); !slices.Equal(ends, []int{8 * layout.KiB, 8 * layout.KiB}) {
+		t.Errorf("before the last write, the nodes were hidden up to %v", ends)
 	}
 }
 
