@@ -7,13 +7,6 @@ import (
 	"github.com/flashfs/flashfs/layout/dump/edit"
 )
 
-// A mess is what the first change must tidy, so that firmware finds nothing to repair and nothing to
-// trip over: it programs free pages unseen, and its cleaning adopts any page that bears a file's id.
-type mess struct {
-	erasing []int     // blocks whose erase was cut
-	objects []*object // one may share pages with those before it
-}
-
 // load takes over the files that the reader has found. All other pages that are not free count as deleted.
 func (s *store) load(v *volume) error {
 	s.mess = &mess{}
@@ -114,67 +107,4 @@ func (s *store) claim(o *object) {
 	s.addObject(o)
 	s.used += s.pagesFor(o.size)
 	s.mess.objects = append(s.mess.objects, o)
-}
-
-// tidy writes nothing to a volume that is in order.
-func (s *store) tidy() error {
-	m := s.mess
-	if m == nil {
-		return nil
-	}
-	s.mess = nil
-	for _, block := range m.erasing {
-		if err := s.pages.erase(block); err != nil {
-			return err
-		}
-	}
-	for block := range s.blocks {
-		if err := s.tidyBlock(block); err != nil {
-			return err
-		}
-	}
-	for _, o := range slices.Backward(m.objects) {
-		if err := s.tidyObject(o); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (s *store) tidyBlock(block int) error {
-	for i, owner := range s.pages.lookup(block) {
-		if owner != deletedID {
-			continue
-		}
-		if err := s.pages.markDeleted(s.pages.firstPage(block) + i); err != nil {
-			return err
-		}
-	}
-	if err := s.pages.blankFreePages(block); err != nil {
-		return err
-	}
-	return s.pages.writeLookup(block)
-}
-
-func (s *store) tidyObject(o *object) error {
-	for span, number := range o.data {
-		page, err := s.pages.read(number)
-		if err != nil {
-			return err
-		}
-		if s.pages.owners[number] != o.id {
-			o.data[span] = noPage
-		}
-		end := min(o.size-int64(span)*int64(s.dataSize()), int64(s.dataSize()))
-		copy(page[dataOffset+end:], s.pages.blank)
-		if err := s.writeData(o, span, page); err != nil {
-			return err
-		}
-	}
-	for index := range o.indexes {
-		if err := s.writeIndex(o, index, nil); err != nil {
-			return err
-		}
-	}
-	return nil
 }
