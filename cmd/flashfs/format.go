@@ -10,6 +10,7 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/access"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/transfer"
 	"github.com/flashfs/flashfs/ftl/files"
@@ -36,7 +37,8 @@ func newFormatCommand() *cobra.Command {
 
 --type chooses its format. A device reads only the one that its firmware was built
 for, with the same parameters: --preset and -o give those, and --type same takes
-both from the volume that is there.
+both from the volume that is there. With --preset mcu, a flashfs volume compresses
+a little less, and firmware can read it with 10 KiB of RAM.
 
 An image that does not exist is made: with --part as that chip, and with --size
 alone as just the volume. Nothing outside the window is touched, and if the tree
@@ -100,8 +102,9 @@ func format(cmd *cobra.Command, request access.Request, typeName string, options
 
 func formatOwn(cmd *cobra.Command, request access.Request, options access.FormatOptions) error {
 	flags := request.Flags
-	if flags.Preset != "" || len(flags.Settings) > 0 {
-		return console.UsageErrorf("that --preset or -o is for another format than flashfs; name it with --type")
+	options.MCUPreset = strings.EqualFold(flags.Preset, scan.MCUPreset.Value)
+	if flags.Preset != "" && !options.MCUPreset || len(flags.Settings) > 0 {
+		return console.UsageErrorf("flashfs takes only --preset mcu, and no -o; if you mean another format, name it with --type")
 	}
 	if access.IsMissing(request.Name) && flags.Part == "" && flags.Size != 0 && !flags.HasOffset() {
 		flags.Part = fmt.Sprint(int64(flags.Size)) // A size stands for a plain chip of that size.

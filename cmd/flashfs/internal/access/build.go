@@ -148,6 +148,9 @@ func (s search) existing() (same Request, _ *edit.Format, err error) {
 	same.Flags = s.Flags.At(chosen.Start)
 	same.Flags.Size = target.Size(chosen.Size())
 	if chosen.Kind == scan.VolumeKind {
+		if same.Flags.Preset == "" && slices.Contains(chosen.Params, scan.MCUPreset) {
+			same.Flags.Preset = scan.MCUPreset.Value
+		}
 		return same, nil, refuseRepacked(m, chosen)
 	}
 	if format, known := dump.FormatOf(chosen.Kind); known && format.Create == nil {

@@ -17,6 +17,8 @@ type FormatOptions struct {
 	Force bool          // format a window that is not blank
 	Owner *volume.Owner // of the root; nil is the current user
 	Fill  Change        // nil leaves the volume empty
+	// MCUPreset is for a flashfs volume: see [volume.Options].
+	MCUPreset bool
 }
 
 var ownKinds = []string{scan.VolumeKind}
@@ -64,6 +66,7 @@ func (s search) prepareFormat(o FormatOptions) (volume.Options, error) {
 	if err != nil {
 		return options, err
 	}
+	options.MCUPreset = o.MCUPreset
 	if o.Owner != nil {
 		options.Owner = *o.Owner
 	}

@@ -109,14 +109,21 @@ func findVolumes(data []byte) []dump.Region {
 	return regions
 }
 
+// MCUPreset is among the parameters of a volume that was made for small firmware to read.
+var MCUPreset = dump.Param{Name: "preset", Value: "mcu"}
+
 // VolumeRegion describes an open volume.
 func VolumeRegion(v *volume.Volume) dump.Region {
 	state := v.Report()
-	return dump.Region{Range: v.Window(), Kind: VolumeKind, FS: v, NeverEndsBlank: true, Params: []dump.Param{
+	region := dump.Region{Range: v.Window(), Kind: VolumeKind, FS: v, NeverEndsBlank: true, Params: []dump.Param{
 		{Name: "format", Value: strconv.Itoa(state.Version), Number: int64(state.Version), Numeric: true},
 		{Name: "segment size", Value: layout.FormatSize(state.SegmentSize), Number: state.SegmentSize, Numeric: true},
 		{Name: "segments", Value: strconv.Itoa(len(state.Segments)), Number: int64(len(state.Segments)), Numeric: true},
 	}}
+	if state.MCUPreset {
+		region.Params = append(region.Params, MCUPreset)
+	}
+	return region
 }
 
 // pathOf gives standard input a name that every command takes.
