@@ -1,6 +1,9 @@
 package jffs2
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // This file is how a journal reads, programs and erases the flash.
 
@@ -95,11 +98,14 @@ func (j *journal) openFree() error {
 
 // noteErase writes that b is about to be erased, if there is room, and returns where the note ends, or 0.
 func (j *journal) noteErase(b *block) int64 {
+	canHost := func(other *block) bool { return other != b && !other.erased && other.End-other.tail >= eraseNoteSize }
 	host := j.head
-	if host == nil || host.End-host.tail < eraseNoteSize {
-		if host, _ = j.longestTail(b); host == nil {
+	if host == nil || !canHost(host) {
+		i := slices.IndexFunc(j.blocks, canHost)
+		if i < 0 {
 			return 0
 		}
+		host = j.blocks[i]
 	}
 	j.program(host.tail, j.eraseNote(b.Start-host.tail))
 	host.tail += eraseNoteSize
