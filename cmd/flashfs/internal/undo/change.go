@@ -5,6 +5,7 @@
 // one, and the file is removed. If it is found later, the change was interrupted, and the old sectors
 // are put back, last first. In both directions the chip holds some new sectors, then at most one that
 // is half written, then old ones. Anything else is the work of the device, and is left alone.
+// An image differs: its host can crash, and then any of the writes may have missed the disk.
 package undo
 
 import (

@@ -20,10 +20,18 @@ type state struct {
 	halfMade  bool   // the chip is neither as before it nor as after it
 }
 
-func (r record) examine(device media.Device) (state, error) {
-	if geometry := device.Geometry(); geometry.Size != r.chipSize || geometry.SectorSize() != r.sectorSize {
+func (p Place) examine(r record, device media.Device) (state, error) {
+	switch geometry := device.Geometry(); {
+	case geometry.Size != r.chipSize || geometry.SectorSize() != r.sectorSize:
 		return state{}, nil
+	case p.isImage:
+		return r.examineImage(device)
+	default:
+		return r.examineChip(device)
 	}
+}
+
+func (r record) examineChip(device media.Device) (state, error) {
 	var s state
 	for i, sector := range r.Sectors {
 		now, err := readSurely(device, sector.Range())

@@ -18,8 +18,9 @@ const suffix = ".undo"
 
 // A Place is where the undo file of a target goes.
 type Place struct {
-	target string
-	paths  []string // the first that can be written is used
+	target  string
+	paths   []string // the first that can be written is used
+	isImage bool
 }
 
 // ForImage puts the file beside the image, so that it is found by any user and under any link.
@@ -30,11 +31,11 @@ func ForImage(name string) Place {
 	if absolute, err := filepath.Abs(name); err == nil {
 		name = absolute
 	}
-	return Place{name, []string{name + suffix, inStateDirectory("image", name)}}
+	return Place{name, []string{name + suffix, inStateDirectory("image", name)}, true}
 }
 
 // ForChip puts the file in the user's state directory.
-func ForChip(name string) Place { return Place{name, []string{inStateDirectory("chip", name)}} }
+func ForChip(name string) Place { return Place{name, []string{inStateDirectory("chip", name)}, false} }
 
 func inStateDirectory(kind, name string) string {
 	digest := sha256.Sum256([]byte(name))
@@ -58,7 +59,7 @@ func (p Place) Owns(path string) bool { return slices.Contains(p.paths, path) }
 // Pending returns the undo files that may be the target's. A chip can come back on another port, so
 // for a chip those are the files of all chips.
 func (p Place) Pending() (paths []string) {
-	if len(p.paths) == 1 {
+	if !p.isImage {
 		entries, _ := os.ReadDir(stateDirectory()) // It is made with the first file.
 		for _, entry := range entries {
 			if matches, _ := filepath.Match("chip-*"+suffix, entry.Name()); matches {

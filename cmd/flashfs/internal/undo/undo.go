@@ -62,7 +62,7 @@ func (p Place) Settle(path string, device media.Device, readLocked layout.Ranges
 	if hit := readLocked.Intersect(r.Witnesses.Union(rangesOf(r.Sectors))); len(hit) > 0 {
 		return Outcome{}, fmt.Errorf("%v is read-locked", hit)
 	}
-	state, err := r.examine(device)
+	state, err := p.examine(r, device)
 	switch {
 	case err != nil:
 		return Outcome{}, err

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 
@@ -51,7 +50,8 @@ func newBench(t *testing.T, random *rand.Rand) bench {
 	}
 	chip, err := model.Load(part, contents, model.Options{Strict: true, Seed: random.Uint64()})
 	must(t, err)
-	return bench{t, chip, undo.ForImage(filepath.Join(t.TempDir(), "chip.img"))}
+	t.Setenv("XDG_STATE_HOME", t.TempDir())
+	return bench{t, chip, undo.ForChip("ch341a:")}
 }
 
 // filling is what volumes hold: blank, zeros, text, or something compressed.
