@@ -18,6 +18,7 @@ type state struct {
 	begun     int    // how many of its sectors may have been written
 	last      []byte // what the last of those holds
 	halfMade  bool   // the chip is neither as before it nor as after it
+	finished  bool   // known only of an image: a chip's last bits may be weak
 }
 
 func (p Place) examine(r record, device media.Device) (state, error) {

@@ -1,15 +1,20 @@
 package undo
 
-import "github.com/flashfs/flashfs/media"
+import (
+	"bytes"
+
+	"github.com/flashfs/flashfs/media"
+)
 
 // examineImage expects no order among the sectors, since a disk keeps none until it is synced.
 func (r record) examineImage(device media.Device) (state, error) {
-	s := state{begun: len(r.Sectors), last: r.Sectors[len(r.Sectors)-1].New}
+	s := state{begun: len(r.Sectors), last: r.Sectors[len(r.Sectors)-1].New, finished: true}
 	for _, sector := range r.Sectors {
 		now := make([]byte, r.sectorSize)
 		if err := device.Read(sector.Address, now); err != nil || !sector.couldBeTorn(now) {
 			return state{}, err
 		}
+		s.finished = s.finished && bytes.Equal(now, sector.New)
 	}
 	sum, err := r.sumOfWitnesses(device)
 	s.explained = sum == r.Sum

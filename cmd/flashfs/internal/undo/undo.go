@@ -42,6 +42,8 @@ type Outcome struct {
 	Restored layout.Ranges
 	// KeptIn names a file with the old sectors, if the chip has changed since and so was left alone.
 	KeptIn string
+	// Finished is true if an image holds all of the change, and so was left alone.
+	Finished bool
 }
 
 // Settle deals with one of the [Place.Pending] files, and does nothing if that is another chip's. It
@@ -66,6 +68,12 @@ func (p Place) Settle(path string, device media.Device, readLocked layout.Ranges
 	switch {
 	case err != nil:
 		return Outcome{}, err
+	// The user may have made the same image again since.
+	case state.finished:
+		if err := device.Sync(); err != nil {
+			return Outcome{}, err
+		}
+		return Outcome{Finished: true}, discard(path)
 	// Under another name, only half of the change tells the chip from its twin on another board.
 	case !isOwn && (!state.explained || !state.halfMade):
 		return Outcome{}, nil

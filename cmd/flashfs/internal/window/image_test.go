@@ -41,3 +41,11 @@ func TestACrashOfTheHostIsUndoneInAnImage(t *testing.T) {
 		b.expect(old, "after a crash")
 	}
 }
+
+func TestAnImageThatWasBuiltAgainIsKept(t *testing.T) {
+	b, _, changed := interruptedImage(t)
+	must(t, b.model.Poke(0, changed))
+	_, err := b.settle(0)
+	must(t, err)
+	b.expect(changed, "with all of the change made")
+}
