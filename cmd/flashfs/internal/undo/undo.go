@@ -16,6 +16,10 @@ import (
 
 // Carry makes a change, and tells progress of each sector.
 func (p Place) Carry(device media.Device, change Change, progress func(bytes int64)) error {
+	// The file describes earlier writes too, so a crash of the host must not take those back.
+	if err := device.Sync(); err != nil {
+		return err
+	}
 	geometry := device.Geometry()
 	file, path, err := p.save(record{change, p.target, geometry.Size, geometry.SectorSize()})
 	if err != nil {

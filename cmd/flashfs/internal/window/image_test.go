@@ -4,10 +4,13 @@ import (
 	"bytes"
 	"math/rand/v2"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/undo"
+	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/edit"
+	"github.com/flashfs/flashfs/media"
 	"github.com/flashfs/flashfs/media/model"
 )
 
@@ -48,4 +51,26 @@ func TestAnImageThatWasBuiltAgainIsKept(t *testing.T) {
 	_, err := b.settle(0)
 	must(t, err)
 	b.expect(changed, "with all of the change made")
+}
+
+// A syncWatcher counts the undo files that there are at each Sync.
+type syncWatcher struct {
+	media.Device
+	place   undo.Place
+	pending []int
+}
+
+func (w *syncWatcher) Sync() error {
+	w.pending = append(w.pending, len(w.place.Pending()))
+	return w.Device.Sync()
+}
+
+func TestWhatAnUndoFileRestsOnIsDurableFirst(t *testing.T) {
+	b := newBench(t, rand.New(rand.NewPCG(1, 0)))
+	device := &syncWatcher{Device: b.device(), place: b.place}
+	must(t, b.model.Poke(bounds.Start, []byte("old")))
+	must(t, New(device, bounds, b.place).Erase(layout.Span(0, 512)))
+	if !slices.Equal(device.pending, []int{0, 1}) {
+		t.Errorf("the syncs met %v undo files", device.pending)
+	}
 }
