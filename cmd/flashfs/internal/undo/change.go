@@ -22,7 +22,7 @@ import (
 type Change struct {
 	Sectors []Sector // in the order of writing
 	// Witnesses are the sectors that were read to plan the change, and are no part of it. If their Sum
-	// is another one later, the device has used the volume.
+	// is another one later, the device has used the volume, or this is another chip.
 	Witnesses layout.Ranges
 	Sum       Sum
 }

@@ -17,6 +17,7 @@ type state struct {
 	explained bool   // by the change alone
 	begun     int    // how many of its sectors may have been written
 	last      []byte // what the last of those holds
+	telling   bool   // it shares telling bytes with the chip that the change was for
 	halfMade  bool   // the chip is neither as before it nor as after it
 	finished  bool   // known only of an image: a chip's last bits may be weak
 }
@@ -40,6 +41,7 @@ func (r record) examineChip(device media.Device) (state, error) {
 			return state{}, err
 		}
 		isOld := bytes.Equal(now, sector.Old)
+		s.telling = s.telling || sector.sharesPageWith(now)
 		switch {
 		case s.begun > 0 && !isOld:
 			return state{}, nil
@@ -53,9 +55,7 @@ func (r record) examineChip(device media.Device) (state, error) {
 	if s.begun == 0 {
 		s.begun, s.last = len(r.Sectors), r.Sectors[len(r.Sectors)-1].New
 	}
-	sum, err := r.sumOfWitnesses(device)
-	s.explained = sum == r.Sum
-	return s, err
+	return r.hearWitnesses(device, s)
 }
 
 // asMade returns the record of as much of the change as was made.
@@ -72,18 +72,25 @@ func (r record) asMade(s state) record {
 	return r
 }
 
-func (r record) sumOfWitnesses(device media.Device) (sum Sum, err error) {
+// hearWitnesses completes the state of a chip whose changed sectors are explained.
+func (r record) hearWitnesses(device media.Device, s state) (state, error) {
+	var sum Sum
 	for _, witness := range r.Witnesses {
 		for address := witness.Start; address < witness.End; address += r.sectorSize {
 			data, err := readSurely(device, layout.Span(address, r.sectorSize))
 			if err != nil {
-				return sum, err
+				return state{}, err
 			}
 			sum.Add(SumOf(address, data))
+			s.telling = s.telling || IsTelling(data)
 		}
 	}
-	return sum, nil
+	s.explained = sum == r.Sum
+	return s, nil
 }
+
+// IsTelling reports whether data can tell one chip from another, as blank or zeroed bytes cannot.
+func IsTelling(data []byte) bool { return !bytes.Equal(data[1:], data[:len(data)-1]) }
 
 // readSurely does not let one bad read decide. The bits of a half written sector may never settle.
 func readSurely(device media.Device, r layout.Range) ([]byte, error) {
@@ -95,6 +102,18 @@ func readSurely(device media.Device, r layout.Range) ([]byte, error) {
 		return nil, err
 	}
 	return data, nil
+}
+
+// sharesPageWith reports whether a telling page of now is an old or a new one.
+func (s Sector) sharesPageWith(now []byte) bool {
+	const pageSize = 256
+	for start := 0; start < len(now); start += pageSize {
+		end := min(start+pageSize, len(now))
+		if page := now[start:end]; IsTelling(page) && (bytes.Equal(page, s.Old[start:end]) || bytes.Equal(page, s.New[start:end])) {
+			return true
+		}
+	}
+	return false
 }
 
 // isWritten allows for a last bit that reads as 0 or 1 by chance. The sector would otherwise be the half

@@ -16,9 +16,7 @@ func (r record) examineImage(device media.Device) (state, error) {
 		}
 		s.finished = s.finished && bytes.Equal(now, sector.New)
 	}
-	sum, err := r.sumOfWitnesses(device)
-	s.explained = sum == r.Sum
-	return s, err
+	return r.hearWitnesses(device, s)
 }
 
 // couldBeTorn reports whether each byte is one that the change found or wrote. A file has no others.

@@ -79,7 +79,7 @@ func (p Place) Settle(path string, device media.Device, readLocked layout.Ranges
 		}
 		return Outcome{Finished: true}, discard(path)
 	// Under another name, only half of the change tells the chip from its twin on another board.
-	case !isOwn && (!state.explained || !state.halfMade):
+	case !isOwn && (!state.explained || !state.telling || !state.halfMade):
 		return Outcome{}, nil
 	case !state.explained:
 		kept, err := r.setAside(path)

@@ -139,6 +139,9 @@ func (c *cache) witness(change *undo.Change) error {
 	for _, s := range change.Sectors {
 		changing[s.Address] = true
 	}
+	if err := c.findLandmark(changing); err != nil {
+		return err
+	}
 	var ranges []layout.Range
 	for address, s := range c.sectors {
 		if changing[address] {
@@ -155,5 +158,32 @@ func (c *cache) witness(change *undo.Change) error {
 		ranges = append(ranges, r)
 	}
 	change.Witnesses = layout.Merge(ranges...)
+	return nil
+}
+
+// findLandmark reads a sector of boot code, if no other witness would tell this chip from the next one
+// on the programmer. A changed sector cannot: half erased, it looks like any compressed data.
+func (c *cache) findLandmark(changing map[int64]bool) error {
+	const mostTried = 4
+	for address, s := range c.sectors {
+		if changing[address] {
+			continue
+		}
+		if err := c.fetch(layout.Span(address, c.sectorSize)); err != nil || undo.IsTelling(s.data) {
+			return err
+		}
+	}
+	for address := int64(0); address < min(mostTried*c.sectorSize, c.device.Geometry().Size); address += c.sectorSize {
+		if changing[address] {
+			continue
+		}
+		data := make([]byte, c.sectorSize)
+		if err := c.device.Read(address, data); err != nil {
+			return err
+		}
+		if undo.IsTelling(data) {
+			return c.fetch(layout.Span(address, c.sectorSize))
+		}
+	}
 	return nil
 }
