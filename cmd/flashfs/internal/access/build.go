@@ -67,6 +67,9 @@ func (r Request) buildImage(format edit.Format, options edit.Options, o FormatOp
 
 func (s search) buildInWindow(format edit.Format, options edit.Options, o FormatOptions) error {
 	bounds := s.t.Window
+	if err := s.checkNotPacked(); err != nil {
+		return err
+	}
 	if _, err := s.checkMayFormat(o.Force); err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/scan"
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/target"
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump"
@@ -38,9 +39,24 @@ func refuseRepacked(m *scan.Map, r dump.Region) error {
 	if m.Verbatim {
 		return nil
 	}
-	name := report.ShellWord(m.Name)
-	return refuse(m.Name, r, "the file is no plain image of a chip (%s). Make one with 'flashfs convert %s plain.bin', change that, and convert it back",
-		report.Printable(strings.Join(m.Undone, "; ")), name)
+	return refuse(m.Name, r, "%s", adviseConverting(m))
+}
+
+// checkNotPacked fails for a file that a new volume would ruin, such as a HEX or a compressed one.
+func (s search) checkNotPacked() error {
+	if s.t.Created || !target.IsFile(s.Name) {
+		return nil
+	}
+	// A file that only starts like one of those fails to unpack, and is an image.
+	if m, err := scan.File(s.Name); err == nil && m.Packed {
+		return fmt.Errorf("%s: %s", s.Name, adviseConverting(m))
+	}
+	return nil
+}
+
+func adviseConverting(m *scan.Map) string {
+	return fmt.Sprintf("the file is no plain image of a chip (%s). Make one with 'flashfs convert %s plain.bin', change that, and convert it back",
+		report.Printable(strings.Join(m.Undone, "; ")), report.ShellWord(m.Name))
 }
 
 // checkEditable returns the reason, if there is one, why a region of another format must not be written.

@@ -29,6 +29,8 @@ type Map struct {
 	Name string
 	// Verbatim is true if the map is of the target's own bytes, and not of what was unpacked from them.
 	Verbatim bool
+	// Packed is true if not even its offsets are the file's, as they are where only repeats were dropped.
+	Packed bool
 	// Known only of a chip:
 	Part       string
 	ReadLocked layout.Ranges
@@ -61,7 +63,8 @@ func File(name string) (*Map, error) {
 	if s.Size == 0 && len(s.Losses) == 0 {
 		return nil, fmt.Errorf("%s is empty", name)
 	}
-	s.Verbatim = bytes.Equal(s.Bytes(layout.Span(0, s.Size)), data)
+	mapped := s.Bytes(layout.Span(0, s.Size))
+	s.Verbatim, s.Packed = bytes.Equal(mapped, data), int64(len(mapped)) != s.Size || !bytes.HasPrefix(data, mapped)
 	return s, nil
 }
 
