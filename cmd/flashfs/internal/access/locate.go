@@ -45,7 +45,11 @@ func locateVolume(t *target.Target, flags target.Flags) (layout.Range, error) {
 		for _, f := range found {
 			fmt.Fprintf(&list, "\n  --offset %#x   %s", f.Window.Start, layout.FormatSize(f.Window.Size()))
 		}
-		return layout.Range{}, fmt.Errorf("%s holds %d volumes; choose one:%s", t.Name, len(found), &list)
+		several := fmt.Sprintf("%s holds %d volumes; choose one:%s", t.Name, len(found), &list)
+		if flags.HasOffset() { // A volume of another format may start there.
+			return layout.Range{}, noVolumeError{several}
+		}
+		return layout.Range{}, errors.New(several)
 	case !chosen && flags.HasOffset():
 		return layout.Range{}, noVolumeError{fmt.Sprintf("%s has no volume that starts at %#x, but one at --offset %#x", t.Name, t.Window.Start, window.Start)}
 	case !chip.Contains(window):
