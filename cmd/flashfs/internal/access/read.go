@@ -123,9 +123,7 @@ func (r Request) NeedsChoice() bool {
 	}
 	overlapsOwn := func(d *dump.Dump) bool {
 		return slices.ContainsFunc(ftl.LocateInDump(d.Bytes(layout.Span(0, d.Size))), func(own ftl.Found) bool {
-			return slices.ContainsFunc(d.FileSystems(), func(other dump.Region) bool {
-				return other.Kind != scan.VolumeKind && other.Overlaps(own.Window)
-			})
+			return slices.ContainsFunc(d.FileSystems(), func(other dump.Region) bool { return isRival(other, own.Window) })
 		})
 	}
 	if d, err := scan.WithoutOwn(r.Name); err != nil || !overlapsOwn(d) {

@@ -179,7 +179,7 @@ func (s search) othersIn(r layout.Range, partitions []dump.Partition) (names []s
 			return nil, err
 		}
 		for _, volume := range d.FileSystems() {
-			if volume.Overlaps(r) {
+			if isRival(volume, r) {
 				names = append(names, string(volume.Kind))
 			}
 		}
@@ -201,4 +201,11 @@ func (s search) othersIn(r layout.Range, partitions []dump.Partition) (names []s
 		}
 	}
 	return names, nil
+}
+
+// isRival reports whether firmware may use other in place of a volume in r. It would have started that
+// at a sector, as the pieces of an image that is a file in a flashfs volume do not.
+func isRival(other dump.Region, r layout.Range) bool {
+	const sectorSize = 4 * layout.KiB
+	return other.Kind != scan.VolumeKind && other.Overlaps(r) && (other.Start < r.Start || (other.Start-r.Start)%sectorSize == 0)
 }
