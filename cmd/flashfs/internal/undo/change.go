@@ -63,6 +63,8 @@ type record struct {
 	Change
 	target               string // as the user named it
 	chipSize, sectorSize int64
+	// mayBeRedone is true once the chip, or its twin, was seen whole under another name.
+	mayBeRedone bool
 }
 
 // The file holds the magic, the header, the target's name, the witnesses, each sector's address with
@@ -73,6 +75,7 @@ type header struct {
 	ChipSize, SectorSize          int64
 	NameBytes, Witnesses, Sectors uint32
 	Sum                           Sum
+	MayBeRedone                   bool
 }
 
 var errMalformed = errors.New("it is damaged, or is no undo file of this version")
@@ -82,7 +85,7 @@ func (r record) encode() []byte {
 	out := bytes.NewBuffer(make([]byte, 0, len(r.Sectors)*int(addressSize+2*r.sectorSize)+layout.KiB))
 	out.WriteString(magic)
 	// Writing to a buffer cannot fail.
-	_ = binary.Write(out, binary.LittleEndian, header{r.chipSize, r.sectorSize, uint32(len(r.target)), uint32(len(r.Witnesses)), uint32(len(r.Sectors)), r.Sum})
+	_ = binary.Write(out, binary.LittleEndian, header{r.chipSize, r.sectorSize, uint32(len(r.target)), uint32(len(r.Witnesses)), uint32(len(r.Sectors)), r.Sum, r.mayBeRedone})
 	out.WriteString(r.target)
 	_ = binary.Write(out, binary.LittleEndian, []layout.Range(r.Witnesses))
 	for _, s := range r.Sectors {
@@ -107,7 +110,7 @@ func decode(file []byte) (r record, err error) {
 		int64(in.Len()) != int64(h.NameBytes)+int64(h.Witnesses)*rangeSize+int64(h.Sectors)*(addressSize+2*h.SectorSize) {
 		return r, errMalformed
 	}
-	r = record{target: string(in.Next(int(h.NameBytes))), chipSize: h.ChipSize, sectorSize: h.SectorSize}
+	r = record{target: string(in.Next(int(h.NameBytes))), chipSize: h.ChipSize, sectorSize: h.SectorSize, mayBeRedone: h.MayBeRedone}
 	r.Sum, r.Witnesses = h.Sum, make(layout.Ranges, h.Witnesses)
 	_ = binary.Read(in, binary.LittleEndian, []layout.Range(r.Witnesses)) // The length was checked.
 	ranges := append(layout.Ranges{}, r.Witnesses...)

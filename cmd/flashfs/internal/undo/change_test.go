@@ -12,7 +12,7 @@ import (
 func sample() record {
 	sector := Sector{Address: 8, Old: []byte("old!"), New: []byte("new!")}
 	change := Change{Sectors: []Sector{sector}, Witnesses: layout.Ranges{{Start: 0, End: 8}}, Sum: SumOf(0, []byte("seen"))}
-	return record{change, "chip.img", 16, 4}
+	return record{change, "chip.img", 16, 4, true}
 }
 
 func TestAnUndoFileIsWholeOrRefused(t *testing.T) {

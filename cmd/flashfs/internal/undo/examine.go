@@ -19,7 +19,7 @@ type state struct {
 	last      []byte // what the last of those holds
 	telling   bool   // it shares telling bytes with the chip that the change was for
 	halfMade  bool   // the chip is neither as before it nor as after it
-	finished  bool   // known only of an image: a chip's last bits may be weak
+	finished  bool   // all of the change is there, and is to stay
 }
 
 func (p Place) examine(r record, device media.Device) (state, error) {
@@ -54,6 +54,7 @@ func (r record) examineChip(device media.Device) (state, error) {
 	}
 	if s.begun == 0 {
 		s.begun, s.last = len(r.Sectors), r.Sectors[len(r.Sectors)-1].New
+		s.finished = r.mayBeRedone // If not, its last bits may be weak.
 	}
 	return r.hearWitnesses(device, s)
 }
@@ -64,7 +65,7 @@ func (r record) asMade(s state) record {
 		r.Sum.Add(SumOf(untouched.Address, untouched.Old))
 	}
 	r.Witnesses = r.Witnesses.Union(rangesOf(r.Sectors[s.begun:]))
-	r.Sectors = slices.Clone(r.Sectors[:s.begun])
+	r.Sectors, r.mayBeRedone = slices.Clone(r.Sectors[:s.begun]), false
 	// A half programmed bit may read otherwise next time, and the whole program covers both readings.
 	if last := &r.Sectors[s.begun-1]; !isOnTheWay(s.last, last.New) {
 		last.New = s.last

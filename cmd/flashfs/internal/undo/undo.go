@@ -21,7 +21,7 @@ func (p Place) Carry(device media.Device, change Change, progress func(bytes int
 		return err
 	}
 	geometry := device.Geometry()
-	file, path, err := p.save(record{change, p.target, geometry.Size, geometry.SectorSize()})
+	file, path, err := p.save(record{change, p.target, geometry.Size, geometry.SectorSize(), false})
 	if err != nil {
 		return fmt.Errorf("nothing was written, for %w", err)
 	}
@@ -46,7 +46,7 @@ type Outcome struct {
 	Restored layout.Ranges
 	// KeptIn names a file with the old sectors, if the chip has changed since and so was left alone.
 	KeptIn string
-	// Finished is true if an image holds all of the change, and so was left alone.
+	// Finished is true if all of the change is there and stays, since the user may have made it again.
 	Finished bool
 }
 
@@ -72,15 +72,16 @@ func (p Place) Settle(path string, device media.Device, readLocked layout.Ranges
 	switch {
 	case err != nil:
 		return Outcome{}, err
-	// The user may have made the same image again since.
+	case !isOwn && state.explained && !state.halfMade:
+		return Outcome{}, r.allowRedoing(path)
+	// Under another name, only half of the change tells the chip from its twin on another board.
+	case !isOwn && (!state.explained || !state.telling):
+		return Outcome{}, nil
 	case state.finished:
 		if err := device.Sync(); err != nil {
 			return Outcome{}, err
 		}
 		return Outcome{Finished: true}, discard(path)
-	// Under another name, only half of the change tells the chip from its twin on another board.
-	case !isOwn && (!state.explained || !state.telling || !state.halfMade):
-		return Outcome{}, nil
 	case !state.explained:
 		kept, err := r.setAside(path)
 		return Outcome{KeptIn: kept}, err
@@ -97,6 +98,19 @@ func (p Place) Settle(path string, device media.Device, readLocked layout.Ranges
 		return Outcome{}, err
 	}
 	return Outcome{Restored: restored}, discard(path)
+}
+
+// allowRedoing keeps the old sectors, which a twin may need, but not for use against the whole change.
+func (r record) allowRedoing(path string) error {
+	if r.mayBeRedone {
+		return nil
+	}
+	r.mayBeRedone = true
+	file, err := createLocked(path, r.encode())
+	if err != nil {
+		return err
+	}
+	return file.Close()
 }
 
 // putBack erases even a sector that reads as it did, since a write may have begun there.

@@ -57,3 +57,24 @@ func TestOneHalfWrittenSectorIsPutBackOnAnotherPort(t *testing.T) {
 	must(t, err)
 	b.expect(want, "on another port")
 }
+
+// A programmer that is plugged in again often gets another name, and its first one the day after.
+func TestAChangeThatWasMadeAgainOnAnotherPortIsKept(t *testing.T) {
+	b := newBench(t, rand.New(rand.NewPCG(1, 0)))
+	first, second := b.place, undo.ForChip("/dev/spidev0.0")
+	change := func() error {
+		flash := b.window().Transactions()
+		return errors.Join(edit.Overwrite(flash, 0, []byte("new")), flash.Sync())
+	}
+	if b.model.CutAt(1, model.NotStarted); change() == nil {
+		t.Fatal("the power did not fail")
+	}
+	b.place = second
+	_, err := b.settle(0)
+	must(t, errors.Join(err, change()))
+	want := b.model.Bytes()
+	b.place = first
+	_, err = b.settle(0)
+	must(t, err)
+	b.expect(want, "back on the first port")
+}
