@@ -195,6 +195,15 @@ func TestAHalfChangedChipIsKnownOnAnotherPort(t *testing.T) {
 	}
 }
 
+func TestAFailureToPutBackIsToldOnAnotherPort(t *testing.T) {
+	t.Parallel()
+	i, _ := interruptPut(t, smallVolume(t, "fat"), 10)
+	i.with(func(chip *model.Chip) { chip.CutAt(1, model.NotStarted) })
+	if got := i.run("ls", i.overTCP()); !strings.Contains(got.stderr, "cannot be put back") {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestNothingIsPutBackAfterTheDeviceHasWritten(t *testing.T) {
 	t.Parallel()
 	i, _ := interruptPut(t, smallVolume(t, "fat"), 10)

@@ -23,7 +23,7 @@ func PutBack(user console.Console, name string, flags Flags) {
 			continue
 		}
 		switch outcome, err := settle(name, flags, place, path); {
-		case err != nil && place.Owns(path):
+		case err != nil && (outcome.Recognised || place.Owns(path)):
 			user.Warnf("a change to %s was interrupted, and its old sectors in %s cannot be put back: %v; "+
 				"until they are, its volume may be half written", name, path, err)
 		case outcome.KeptIn != "":

@@ -43,7 +43,9 @@ func (p Place) Carry(device media.Device, change Change, progress func(bytes int
 
 // An Outcome is what became of an undo file.
 type Outcome struct {
-	Restored layout.Ranges
+	// Recognised is true, even beside an error, if the old sectors belong on this chip.
+	Recognised bool
+	Restored   layout.Ranges
 	// KeptIn names a file with the old sectors, if the chip has changed since and so was left alone.
 	KeptIn string
 	// Finished is true if all of the change is there and stays, since the user may have made it again.
@@ -95,9 +97,9 @@ func (p Place) Settle(path string, device media.Device, readLocked layout.Ranges
 	defer func() { _ = renewed.Close() }() // It only holds the lock.
 	restored, err := putBack(device, r.Sectors, unlock)
 	if err != nil {
-		return Outcome{}, err
+		return Outcome{Recognised: true}, err
 	}
-	return Outcome{Restored: restored}, discard(path)
+	return Outcome{Recognised: true, Restored: restored}, discard(path)
 }
 
 // allowRedoing keeps the old sectors, which a twin may need, but not for use against the whole change.
