@@ -29,6 +29,9 @@ func PutBack(user console.Console, name string, flags Flags) {
 		case outcome.KeptIn != "":
 			user.Warnf("a change to %s was interrupted, but the device has written there since, or this is another chip, "+
 				"so nothing is put back; the volume may be half written. The old sectors are kept in %s", name, outcome.KeptIn)
+		case outcome.MayBe != "":
+			user.Warnf("a change to %s was interrupted, and nothing shows whether %s is that chip, so nothing is put back; "+
+				"if it is, connect it as %[1]s again", outcome.MayBe, name)
 		case outcome.Finished:
 			user.Notef("a change to %s was interrupted, but all of it is there, so nothing is put back", name)
 		case len(outcome.Restored) > 0:

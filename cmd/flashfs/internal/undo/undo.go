@@ -46,6 +46,8 @@ type Outcome struct {
 	// Recognised is true, even beside an error, if the old sectors belong on this chip.
 	Recognised bool
 	Restored   layout.Ranges
+	// MayBe is the name under which the change was made, if nothing shows whether this is that chip.
+	MayBe string
 	// KeptIn names a file with the old sectors, if the chip has changed since and so was left alone.
 	KeptIn string
 	// Finished is true if all of the change is there and stays, since the user may have made it again.
@@ -61,24 +63,23 @@ func (p Place) Settle(path string, device media.Device, readLocked layout.Ranges
 	}
 	defer func() { _ = file.Close() }() // It only holds the lock.
 	r, err := load(file)
-	isOwn := p.Owns(path)
-	if err != nil && isOwn {
+	if err != nil {
 		return Outcome{}, err
-	} else if err != nil {
-		return Outcome{}, nil //nolint:nilerr // A command on its own target says so.
 	}
 	if hit := readLocked.Intersect(r.Witnesses.Union(rangesOf(r.Sectors))); len(hit) > 0 {
 		return Outcome{}, fmt.Errorf("%v is read-locked", hit)
 	}
 	state, err := p.examine(r, device)
-	switch {
+	switch isOwn := p.Owns(path); {
 	case err != nil:
 		return Outcome{}, err
-	case !isOwn && state.explained && !state.halfMade:
-		return Outcome{}, r.allowRedoing(path)
-	// Under another name, only half of the change tells the chip from its twin on another board.
-	case !isOwn && (!state.explained || !state.telling):
+	case !isOwn && !state.explained:
 		return Outcome{}, nil
+	// Under another name, only half of the change tells the chip from its twin on another board.
+	case !isOwn && !state.halfMade:
+		return Outcome{}, r.allowRedoing(path)
+	case !isOwn && !state.telling:
+		return Outcome{MayBe: r.target}, nil
 	case state.finished:
 		if err := device.Sync(); err != nil {
 			return Outcome{}, err

@@ -44,6 +44,8 @@ func TestAnotherChipIsNotTakenForTheHalfWrittenOne(t *testing.T) {
 		b.place = undo.ForChip(test.port)
 		if outcome, err := b.settle(0); err != nil || !bytes.Equal(b.model.Bytes(), other) {
 			t.Errorf("%s, the other chip was written: %+v, %v", test.name, outcome, err)
+		} else if inDoubt := test.boot == ""; inDoubt != (outcome.MayBe == "ch341a:") {
+			t.Errorf("%s, got %+v", test.name, outcome)
 		}
 	}
 }
