@@ -42,6 +42,7 @@ func (s *store) load(v *volume, all []node) error {
 	}
 	l.loadOthers()
 	l.loadNote()
+	s.firstSlack = s.journal.slack
 	return l.loadCounts(all)
 }
 

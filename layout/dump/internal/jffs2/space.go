@@ -97,9 +97,9 @@ func (s *store) roomToBorrow() int64 {
 }
 
 // admitsSmall is for names and attributes. They may take a little of the reserve, so that a file
-// which has just fitted can still get its time and its final name.
+// which has just fitted can still get its time and its final name, or of what Linux has left of it.
 func (s *store) admitsSmall(growth int64) bool {
-	return growth <= max(0, s.journal.slack-s.reserved()+s.smallChange())
+	return growth <= max(0, s.journal.slack-min(s.reserved(), s.firstSlack)+s.smallChange())
 }
 
 // admits is more lenient than Fits, by what dividing the nodes of earlier changes may have cost.

@@ -24,9 +24,10 @@ type store struct {
 	lastID     edit.ID
 	lastNumber uint32 // the highest of any inode that the flash speaks of
 
-	reserve  int    // blocks that are left free
-	mostFree int    // blocks that have been free at once
-	unnoted  []byte // the compressors, unless a note lists them all
+	reserve    int    // blocks that are left free
+	firstSlack int64  // of the journal, before any change
+	mostFree   int    // blocks that have been free at once
+	unnoted    []byte // the compressors, unless a note lists them all
 	// begun is true once a change has been made, and unsynced from then until Sync.
 	begun, unsynced bool
 	streak          int // names that were superseded since data was last written
@@ -47,7 +48,7 @@ func newStore(flash edit.Flash, p settings, size int64, o edit.Options) *store {
 	if o.NoReserve {
 		s.reserve = ownReserve
 	}
-	s.journal.forget = s.forget
+	s.journal.forget, s.firstSlack = s.forget, s.journal.slack
 	s.enrol(&file{number: rootInode, attributes: attributes{mode: defaultDirMode}})
 	return s
 }

@@ -251,6 +251,18 @@ func TestVolumeThatWasBuiltToTheBrimCanBeEmptied(t *testing.T) {
 	wantOneEntryForEachName(t, b.Memory)
 }
 
+func TestFileCanBeTouchedAndRenamedInsideTheReserve(t *testing.T) {
+	b := start(t, jffs2.Format.Create, edit.Blank(64*layout.KiB), edit.Options{Settings: edit.Settings{"erase_block": "8K"}, NoReserve: true})
+	b.put("a", sample.Random(1, 40_000))
+	b.sync()
+	b = opened(t, b.Memory)
+	_, err := b.Apply(edit.Change{File: b.id("a"), Meta: edit.Meta{Modified: today.AddDate(1, 0, 0)}, Keep: 40_000, Size: 40_000})
+	must(t, errors.Join(err, b.Rename(edit.Root, "a", edit.Root, "a longer name")))
+	if err := b.tryPut("b", []byte("text")); !errors.Is(err, edit.ErrNoSpace) {
+		t.Errorf("a new file gets %v", err)
+	}
+}
+
 func BenchmarkBuild(b *testing.B) {
 	var text []byte
 	for i := 0; len(text) < 30_000; i++ {
