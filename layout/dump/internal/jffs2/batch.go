@@ -107,18 +107,21 @@ func (j *journal) noteErase(b *block) int64 {
 		}
 		host = j.blocks[i]
 	}
-	j.program(host.tail, j.eraseNote(b.Start-host.tail))
-	host.tail += eraseNoteSize
-	return host.tail
+	note, end := j.eraseNote(b.Start-host.tail), host.tail+eraseNoteSize
+	if host == j.head && len(j.batch) > 0 { // Nothing should come between a batch and the erase.
+		j.batch, host.tail = append(j.batch, note...), host.tail+int64(len(note))
+		j.err = j.commit()
+	} else {
+		j.program(host.tail, note)
+	}
+	host.tail = end
+	return end
 }
 
 // erase wipes a block with nothing live, once what took the place of its nodes is durable.
 func (j *journal) erase(b *block) error {
-	if err := j.commit(); err != nil {
-		return err
-	}
 	noteEnd := j.noteErase(b)
-	if j.barrier(); j.err == nil {
+	if j.sync() == nil {
 		j.err = j.flash.Erase(b.Range)
 	}
 	j.barrier() // The marker says that the erase was finished.

@@ -50,7 +50,7 @@ func TestOnlyTheEraseFollowsARemoval(t *testing.T) {
 	}
 	must(t, b.Remove(edit.Root, "a"))
 	b.sync()
-	if exposed > 2 { // the header that shows the batch, and the note of the erase
+	if exposed != 1 {
 		t.Errorf("a power loss after %d of the writes would leave a superseded entry", exposed)
 	}
 }
