@@ -131,7 +131,7 @@ func (n *fixedNode) Entries() ([]Entry, error) {
 		if err != nil {
 			return nil, err
 		}
-		entries[i] = Entry{entry.Name(), n.system.node(path.Join(n.path, entry.Name()), info), entry.Type()}
+		entries[i] = Entry{entry.Name(), n.system.node(path.Join(n.path, entry.Name()), info)}
 	}
 	return entries, nil
 }

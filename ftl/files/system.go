@@ -94,7 +94,6 @@ type Node interface {
 type Entry struct {
 	Name string
 	Node Node
-	Type fs.FileMode
 }
 
 // A File is an open regular file.

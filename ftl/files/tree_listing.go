@@ -165,7 +165,7 @@ func (n *node) Entries() ([]Entry, error) {
 	}
 	entries := make([]Entry, 0, len(n.listing.byShown))
 	for _, e := range n.listing.byShown {
-		entries = append(entries, Entry{e.shown, e.node, e.node.info.Mode.Type()})
+		entries = append(entries, Entry{e.shown, e.node})
 	}
 	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(a.Name, b.Name) })
 	return entries, nil

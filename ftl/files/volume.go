@@ -47,7 +47,7 @@ func (n ownNode) Entries() ([]Entry, error) {
 	}
 	entries := make([]Entry, len(own))
 	for i, e := range own {
-		entries[i] = Entry{e.Name, ownNode{e.Node}, e.Type}
+		entries[i] = Entry{e.Name, ownNode{e.Node}}
 	}
 	return entries, nil
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io/fs"
 	"path"
-	"slices"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -83,35 +82,44 @@ func (h *handlers) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut)
 	return fuse.OK
 }
 
-// ReadDir works from a list made when reading starts, so that no change in between skips or
+// A listing is a directory as it was when reading started, so that no change in between skips or
 // repeats a name.
-func (h *handlers) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
-	listing := h.listings.get(in.Fh)
-	if listing == nil || in.Offset == 0 {
-		var err error
-		if listing, err = h.list(h.node(in.NodeId)); err != nil {
-			return h.status(err)
-		}
-		h.listings.set(in.Fh, listing)
-	}
-	for _, entry := range listing[min(in.Offset, uint64(len(listing))):] {
-		if !out.AddDirEntry(entry) {
-			break
-		}
-	}
-	return fuse.OK
+type listing struct {
+	dots    [2]files.Entry
+	entries []files.Entry
 }
 
-func (h *handlers) list(dir files.Node) ([]fuse.DirEntry, error) {
-	entries, err := dir.Entries()
-	if err != nil {
-		return nil, err
+func (l *listing) at(offset uint64) (files.Entry, bool) {
+	switch dots := uint64(len(l.dots)); {
+	case offset < dots:
+		return l.dots[offset], true
+	case offset-dots < uint64(len(l.entries)):
+		return l.entries[offset-dots], true
 	}
-	listing := slices.Grow(dotEntries(dir.Inode(), h.parent(dir).Inode()), len(entries))
-	for _, entry := range entries {
-		listing = append(listing, fuse.DirEntry{Name: entry.Name, Ino: entry.Node.Inode(), Mode: filestat.UnixMode(entry.Type)})
+	return files.Entry{}, false
+}
+
+func (h *handlers) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	listed := h.listings.get(in.Fh)
+	if listed == nil || in.Offset == 0 {
+		dir := h.node(in.NodeId)
+		entries, err := dir.Entries()
+		if err != nil {
+			return h.status(err)
+		}
+		listed = &listing{[2]files.Entry{{Name: ".", Node: dir}, {Name: "..", Node: h.parent(dir)}}, entries}
+		h.listings.set(in.Fh, listed)
 	}
-	return listing, nil
+	for offset := in.Offset; ; offset++ {
+		entry, ok := listed.at(offset)
+		if !ok {
+			return fuse.OK
+		}
+		attr := entry.Node.Attr()
+		if !out.AddDirEntry(fuse.DirEntry{Name: entry.Name, Ino: attr.Inode, Mode: filestat.UnixMode(attr.Mode.Type())}) {
+			return fuse.OK
+		}
+	}
 }
 
 func (h *handlers) parent(dir files.Node) files.Node {

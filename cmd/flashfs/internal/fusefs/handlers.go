@@ -41,7 +41,7 @@ type handlers struct {
 	cache  *pageCache
 
 	opened   handleTable[files.File]
-	listings handleTable[[]fuse.DirEntry]
+	listings handleTable[*listing]
 	removals removals
 
 	mutex   sync.Mutex

@@ -3,7 +3,6 @@ package fusefs
 import (
 	"errors"
 	"io"
-	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 )
@@ -12,10 +11,6 @@ import (
 const statBlockSize = 512
 
 func statBlocks(bytes int64) uint64 { return (uint64(bytes) + statBlockSize - 1) / statBlockSize }
-
-func dotEntries(inode, parent uint64) []fuse.DirEntry {
-	return []fuse.DirEntry{{Name: ".", Ino: inode, Mode: syscall.S_IFDIR}, {Name: "..", Ino: parent, Mode: syscall.S_IFDIR}}
-}
 
 // readAt gives all or nothing, because the kernel takes a short read for the end of the file.
 func readAt(content io.ReaderAt, buffer []byte, offset int64) (fuse.ReadResult, error) {
