@@ -96,7 +96,7 @@ func (f *file) writeKey(p []byte, offset int64) (int, error) {
 // after each command, and its offsets are those of the text as it was written.
 func (f *file) storeKey() (err error) {
 	n := f.node
-	if f.refusal != nil || n.removed || n.draft == nil || !f.writer {
+	if f.refused() || n.removed || n.draft == nil || !f.writer {
 		return nil
 	}
 	if f.spelling, err = n.contents(); err != nil {
@@ -107,6 +107,9 @@ func (f *file) storeKey() (err error) {
 	}
 	return err
 }
+
+// refused is true once a write or a close has told the caller that the key is not stored.
+func (f *file) refused() bool { return f.refusal != nil }
 
 // resumeKey brings back the text that storeKey has kept.
 func (f *file) resumeKey() error {
