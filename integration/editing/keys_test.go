@@ -41,6 +41,7 @@ func (l *keyLife) ourTurn(when string) {
 		l.t.Fatalf("%s: %v", when, err)
 	}
 	l.expectStore(store, when+", at first")
+	expectEditable(l.t, l.image, when)
 	if must(l.t, store.Sync()); flash.writes > 0 {
 		l.t.Fatalf("%s: reading has written", when)
 	}

@@ -120,6 +120,9 @@ func (s subject) survivesPowerLosses(t *testing.T, seed uint64) {
 		if err != nil || !slices.ContainsFunc(possible, func(l listing) bool { return l.difference(got) == "" }) {
 			t.Fatalf("%s: %s (%v)", when, possible[0].difference(got), err)
 		}
+		if *firmware != "" || losses%5 == 0 {
+			expectEditable(t, after.Memory, when)
+		}
 		if judge := s.judgeAtHand(t); judge != nil && (*firmware != "" || losses%40 == 0) {
 			judge.expect(t, after.Memory, store.Settings(), got, when)
 		}

@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"io/fs"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/flashfs/flashfs/layout/dump"
 	"github.com/flashfs/flashfs/layout/dump/edit"
+	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 )
 
 // find returns the ID at a path, or 0.
@@ -136,5 +138,25 @@ func expectScan(t testing.TB, image []byte, want listing, when string) {
 	}))
 	if difference := want.difference(got); difference != "" {
 		t.Fatalf("%s: in a scan, %s", when, difference)
+	}
+}
+
+// unknowable matches what a scan, which is not told the borders, rightly cannot settle: the end of a
+// SPIFFS that does not record it, and whether a ruined block of littlefs's first pair was the newer.
+var unknowable = regexp.MustCompile(`^it does not record its size|^block [01] is ruined`)
+
+// expectEditable fails if the commands would refuse, for what a scan says, a volume that its store opens.
+func expectEditable(t testing.TB, image []byte, when string) {
+	t.Helper()
+	scanned, err := dump.Scan(image, dump.Options{Raw: true})
+	must(t, err)
+	for _, r := range slices.Concat(scanned.FileSystems(), scanned.KeyStores()) {
+		reasons := r.LastingDoubts()
+		for _, damage := range fsinfo.DamageOf(r.FS) {
+			reasons = append(reasons, damage.Err.Error())
+		}
+		if reasons = slices.DeleteFunc(reasons, unknowable.MatchString); len(reasons) > 0 || r.Err != nil {
+			t.Fatalf("%s: a scan would have the %s at %v refused: %q (%v)", when, r.Kind, r.Range, reasons, r.Err)
+		}
 	}
 }

@@ -46,6 +46,7 @@ func (m *match) ourTurn(when string) {
 	format := formatNamed(m.t, m.format)
 	flash := newChip(m.t, format, m.image)
 	store := m.open(m.t, flash)
+	expectEditable(m.t, m.image, when)
 	expectStore(m.t, store, m.want, when)
 	settings := store.Settings()
 	var lost *chip

@@ -140,6 +140,9 @@ func (d *Dump) draw() {
 				doubt.Text = fmt.Sprintf(doubt.Text, r.Start+doubt.At)
 			}
 			d.Regions[i].Doubts = append(d.Regions[i].Doubts, doubt.Text)
+			if doubt.Mendable {
+				d.Regions[i].mendable = append(d.Regions[i].mendable, doubt.Text)
+			}
 		}
 		if r.End > d.Size && r.FS != nil && !r.Damaged() && !r.Remains {
 			d.noteMissingTail(r)

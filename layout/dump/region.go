@@ -83,10 +83,11 @@ type Region struct {
 	// Salvage, unless nil, returns FS with what no directory leads to any more under lost+found.
 	Salvage func() fs.FS
 
-	table  []Partition // if it is a partition table
-	use    func() region.Use
-	doubts []region.Doubt // until its place in the dump is known
-	inside []Region
+	table    []Partition // if it is a partition table
+	use      func() region.Use
+	doubts   []region.Doubt // until its place in the dump is known
+	mendable []string       // some of Doubts
+	inside   []Region
 }
 
 // A Check is the outcome of testing one checksum or hash.
@@ -107,6 +108,12 @@ type Wear struct {
 func (r Region) Damaged() bool {
 	isLoss := func(damage fsinfo.Damage) bool { return !errors.Is(damage.Err, ErrNotUnderstood) }
 	return !r.Remains && (errors.Is(r.Err, ErrDamaged) || errors.Is(r.Err, ErrCutShort) || slices.ContainsFunc(fsinfo.DamageOf(r.FS), isLoss))
+}
+
+// LastingDoubts returns the Doubts that speak against changing r. The others are what a power loss
+// ordinarily leaves, and the first change tidies that.
+func (r Region) LastingDoubts() []string {
+	return slices.DeleteFunc(slices.Clone(r.Doubts), func(doubt string) bool { return slices.Contains(r.mendable, doubt) })
 }
 
 // Borderless reports whether the format records neither the start nor the end of a volume, so that r

@@ -82,8 +82,8 @@ func (s search) checkEditable(m *scan.Map, r dump.Region) error {
 		return refuse(m.Name, r, "it is a file in another volume. Copy that out with 'flashfs get', change it, and put it back")
 	case r.Remains:
 		return refuse(m.Name, r, "it is the remains of a volume that the device has replaced")
-	case len(r.Doubts) > 0 && !vouched:
-		return refuse(m.Name, r, "%s. If it is what the device uses, say so with %s", report.Printable(strings.TrimSuffix(r.Doubts[0], ".")), vouch)
+	case len(r.LastingDoubts()) > 0 && !vouched:
+		return refuse(m.Name, r, "%s. If it is what the device uses, say so with %s", report.Printable(strings.TrimSuffix(r.LastingDoubts()[0], ".")), vouch)
 	case inPartition && r.End > partition.End && !vouched:
 		return refuse(m.Name, r, "it reaches past its partition %q. If all of that is its own, say so with %s", partition.Name, vouch)
 	default:

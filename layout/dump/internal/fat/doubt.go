@@ -8,8 +8,8 @@ import (
 var (
 	doubtWhichState  = region.Doubt{Text: "it is unclear which state of wear levelling is in use, if any, and the files depend on that"}
 	doubtFirstCopy   = region.Doubt{Text: "the first copy of its wear levelling state is lost or lacks records, so the device may not see these files"}
-	doubtOldSafeMode = region.Doubt{Text: "power was lost in an erase, and when ESP-IDF before 3.2 finishes that, it can ruin a sector of these files"}
-	doubtTornNote    = region.Doubt{Text: "power was lost just before an erase; the files are as stored, but ESP-IDF's next mount can ruin a sector of them"}
+	doubtOldSafeMode = region.Doubt{Mendable: true, Text: "power was lost in an erase, and when ESP-IDF before 3.2 finishes that, it can ruin a sector of these files"}
+	doubtTornNote    = region.Doubt{Mendable: true, Text: "power was lost just before an erase; the files are as stored, but ESP-IDF's next mount can ruin a sector of them"}
 )
 
 // doubts returns why ESP-IDF's next mount may see other files than are stored under l.

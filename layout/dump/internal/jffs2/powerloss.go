@@ -169,7 +169,9 @@ func (g grid) sortOutHalfErased(dump []byte, nodes []node) (kept, left []node) {
 func (g grid) doubtSummaries(dump []byte, start int, nodes []node) []region.Doubt {
 	for _, n := range nodes {
 		if n.kind == kindSummary && g.size > 0 && g.isHalfErased(dump, g.blockAt(n.at)) {
-			return []region.Doubt{{At: int64(n.at - start), Text: "the summary at %#x is of a half-erased block, so Linux may miss some of these files"}}
+			return []region.Doubt{{
+				Text: "the summary at %#x is of a half-erased block, so Linux may miss some of these files", At: int64(n.at - start), Mendable: true,
+			}}
 		}
 	}
 	return nil

@@ -117,7 +117,7 @@ func (s *store) addKeys(r *region.Region) {
 	r.FS, r.Entries = k.fs, k.entries
 	r.Params = append(r.Params, region.Count("namespaces", len(k.namespaces)))
 	if k.incomplete > 0 {
-		r.Doubts = append(r.Doubts, region.Doubt{Text: fmt.Sprintf(
+		r.Doubts = append(r.Doubts, region.Doubt{Mendable: true, Text: fmt.Sprintf(
 			"blobs that lack a part are left out, as the firmware does (%d): power was lost while they were erased, or a page is missing", k.incomplete)})
 	}
 	if s.mayLackPages() {

@@ -75,6 +75,9 @@ type Doubt struct {
 	// Text has one %#x if At is not 0, for that offset.
 	Text string
 	At   int64
+	// Mendable is true of what a power loss ordinarily leaves, if the format's store tidies it at its
+	// first change. A doubt of which volume is live, or of its borders or parameters, never is.
+	Mendable bool
 }
 
 // A Check is the outcome of testing one checksum or hash.

@@ -13,15 +13,15 @@ import (
 
 func (v *volume) doubts() []region.Doubt {
 	var doubts []region.Doubt
-	add := func(at int, text string) { doubts = append(doubts, region.Doubt{Text: text, At: int64(at)}) }
+	addMendable := func(text string) { doubts = append(doubts, region.Doubt{Text: text, Mendable: true}) }
 	if len(v.twoVersions) > 0 {
-		add(0, "files that a power loss has left in two versions, of which the device may read either: "+firstFew(v.twoVersions))
+		addMendable("files that a power loss has left in two versions, of which the device may read either: "+firstFew(v.twoVersions))
 	}
 	if v.wasErasing() && !v.lacksOnlyMagic(v.health.ruined[0]) && len(v.byKey) > 0 {
-		add(0, "one block is erased, as after a power loss in cleaning; if something else erased it, the files that lay wholly in it are gone")
+		addMendable("one block is erased, as after a power loss in cleaning; if something else erased it, the files that lay wholly in it are gone")
 	}
 	if v.place.table == 0 && v.start == v.blockSize {
-		add(0, "nothing shows where it begins; if the block before it was its first, the files in that block are lost")
+		doubts = append(doubts, region.Doubt{Text: "nothing shows where it begins; if the block before it was its first, the files in that block are lost"})
 	}
 	return append(doubts, v.endDoubts()...)
 }
