@@ -136,6 +136,8 @@ func (m *match) fillAndGoOn() {
 	for _, name := range slices.Backward(m.want.paths()) { // The firmware may have gone beyond the reserve.
 		take(m.t, store, step{verb: "remove", path: name})
 	}
+	must(m.t, store.Sync())
+	store = m.open(m.t, newChip(m.t, formatNamed(m.t, m.format), m.image)) // A volume may end as full as it was opened.
 	for size, count := m.size/4, 0; size > 0 && count < 100; count++ {
 		next := step{verb: "write", path: fmt.Sprint("fill", count), change: edit.Change{Size: size, Pieces: []edit.Piece{{Data: noise(m.random, size)}}}}
 		if !take(m.t, store, next) {

@@ -76,9 +76,10 @@ type Options struct {
 	Copies []layout.Range
 	// NoReserve lets files take the room that firmware needs to go on writing.
 	NoReserve bool
-	// ShortenTemporaries is for a mount. It lets a store whose names are very short take those that rsync
-	// and sed -i give a file until they rename it. One that is never renamed is left with a shorter name.
-	ShortenTemporaries bool
+	// AllowTemporaries is for a mount. It lets a store make way for the files that rsync, sed -i and
+	// editors write and then rename or remove: it may shorten their names, and lend them of its reserve.
+	// One that stays keeps both.
+	AllowTemporaries bool
 	// Now dates what a store must date by itself, and is the seed of a new volume's serial number.
 	Now time.Time
 }

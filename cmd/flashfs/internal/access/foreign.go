@@ -83,7 +83,7 @@ func editable(store edit.Store, o volume.Options) (files.System, error) {
 
 // openForeign opens the volume for as long as its caller likes, as a mount does.
 func (r Request) openForeign(t *target.Target, f *foreign, options volume.Options) (*Opened, error) {
-	f.options.ShortenTemporaries = true
+	f.options.AllowTemporaries = true
 	var flash edit.Flash = f.flash
 	if !f.format.PowerSafe {
 		flash = f.flash.Transactions()

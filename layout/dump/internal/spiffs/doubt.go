@@ -15,7 +15,7 @@ func (v *volume) doubts() []region.Doubt {
 	var doubts []region.Doubt
 	addMendable := func(text string) { doubts = append(doubts, region.Doubt{Text: text, Mendable: true}) }
 	if len(v.twoVersions) > 0 {
-		addMendable("files that a power loss has left in two versions, of which the device may read either: "+firstFew(v.twoVersions))
+		addMendable("files that a power loss has left in two versions, of which the device may read either: " + firstFew(v.twoVersions))
 	}
 	if v.wasErasing() && !v.lacksOnlyMagic(v.health.ruined[0]) && len(v.byKey) > 0 {
 		addMendable("one block is erased, as after a power loss in cleaning; if something else erased it, the files that lay wholly in it are gone")

@@ -43,7 +43,7 @@ func (s *store) load(v *volume) error {
 			s.names.place(o)
 		}
 	}
-	s.synced = s.used
+	s.synced, s.most = s.used, s.most.from(s.used)
 	s.pages.resume()
 	return nil
 }

@@ -89,7 +89,7 @@ func TestLimitIsOnTheWholePath(t *testing.T) {
 func TestTemporaryNamesMayBeTooLongOnAMount(t *testing.T) {
 	const dir, name = "static/scripts/vendor/", "chart.js"
 	wantError(t, withPaths(t, noFlags, "/a").tryWrite(dir+"sedAb12Cd", 0, nil), edit.ErrNameTooLong, "")
-	b := withPaths(t, edit.Options{ShortenTemporaries: true}, "/a")
+	b := withPaths(t, edit.Options{AllowTemporaries: true}, "/a")
 	for _, temporary := range []string{"." + name + ".Ab12Cd", "sedAb12Cd"} {
 		b.write(dir+temporary, temporary)
 		must(t, b.tryRename(dir+temporary, dir+name))

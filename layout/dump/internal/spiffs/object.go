@@ -16,6 +16,7 @@ type object struct {
 	modified time.Time
 	data     []int
 	indexes  []int // the first is its header
+	borrows  bool  // its pages, from the reserve
 }
 
 func (s *store) readObject(o *object, p []byte, offset int64) error {
@@ -154,22 +155,28 @@ func (s *store) newObject(path string) *object {
 
 func (s *store) addObject(o *object) {
 	s.objects[o.id] = o
-	s.paths[o.path]++
+	s.notePath(o)
 }
 
 func (s *store) removeObject(o *object) error {
 	delete(s.objects, o.id)
 	s.lowestID = min(s.lowestID, o.id)
 	s.forgetPath(o.path)
-	s.used -= s.pagesFor(o.size)
+	s.count(o, -s.pagesFor(o.size))
 	return s.pages.delete(slices.Concat(o.indexes, o.data)...)
 }
 
 func (s *store) renameObject(o *object, path string) error {
 	s.forgetPath(o.path)
 	o.path = path
-	s.paths[path]++
+	s.notePath(o)
 	return s.writeIndex(o, 0, func(header []byte) { s.putName(header, path) })
+}
+
+func (s *store) notePath(o *object) {
+	if s.paths[o.path]++; !o.borrows {
+		s.hasHad[o.path] = true
+	}
 }
 
 func (s *store) forgetPath(path string) {

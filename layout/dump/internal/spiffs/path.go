@@ -49,7 +49,7 @@ func (s *store) newPath(c edit.Change) (string, error) {
 	case c.Mode.IsDir():
 	case err == nil:
 		err = s.checkUnused(path)
-	case s.shortens && s.isTemporary(dir, c.Name):
+	case s.allowsTemporaries && s.isTemporary(dir, c.Name):
 		if short := s.shorten(dir, c.Name); s.checkLength(short) == nil {
 			return short, nil
 		}

@@ -12,7 +12,7 @@ type renaming struct {
 	to string
 }
 
-// Rename checks every new path before it changes one. It needs no room.
+// Rename checks every new path before it changes one. Only a file that has borrowed needs room.
 func (s *store) Rename(dir edit.ID, name string, newDir edit.ID, newName string) error {
 	n, parent := s.names.nodes[dir].children[name], s.names.nodes[newDir]
 	replaced, element := parent.children[newName], newName
@@ -25,6 +25,9 @@ func (s *store) Rename(dir edit.ID, name string, newDir edit.ID, newName string)
 		return err
 	}
 	renamings, err := s.planRename(n, parent, element, replaced)
+	if err == nil && n.file != nil {
+		err = s.settleLoan(n.file, parent, element, replaced)
+	}
 	if err != nil {
 		return err
 	}

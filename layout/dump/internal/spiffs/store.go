@@ -10,17 +10,22 @@ import (
 // A store is a volume that is open for changes.
 type store struct {
 	config
-	most     limits
-	shortens bool // a temporary name that is too long
-	pages    *pager
-	names    *names
+	most              limits
+	allowsTemporaries bool
+	pages             *pager
+	names             *names
 
 	objects  map[objectID]*object
-	lowestID objectID       // none below it is unused
-	paths    map[string]int // how many files have each; a power loss can leave two
-	used     int            // pages that the files need
-	synced   int            // what used was at the last Sync
-	mess     *mess          // nil once it is tidied
+	lowestID objectID        // none below it is unused
+	paths    map[string]int  // how many files have each; a power loss can leave two
+	hasHad   map[string]bool // the lasting paths since it was opened
+	mess     *mess           // nil once it is tidied
+
+	used    int  // pages that the files need
+	synced  int  // what used was at the last Sync
+	lent    int  // those of used that are borrowed
+	hasLent bool // pages of the reserve, since it was opened
+	leeway  int  // pages that renames have made lasting, and that Fits may have promised to others
 }
 
 func newStore(device edit.Flash, c config, o edit.Options) (*store, error) {
@@ -29,8 +34,8 @@ func newStore(device edit.Flash, c config, o edit.Options) (*store, error) {
 		return nil, err
 	}
 	return &store{
-		config: c, most: most, shortens: o.ShortenTemporaries, pages: newPager(device, c.frame), names: newNames(c.slash),
-		objects: map[objectID]*object{}, lowestID: 1, paths: map[string]int{},
+		config: c, most: most, allowsTemporaries: o.AllowTemporaries, pages: newPager(device, c.frame), names: newNames(c.slash),
+		objects: map[objectID]*object{}, lowestID: 1, paths: map[string]int{}, hasHad: map[string]bool{},
 	}, nil
 }
 
@@ -58,7 +63,7 @@ func (s *store) ReadAt(file edit.ID, p []byte, offset int64) error {
 }
 
 func (s *store) Apply(c edit.Change) (edit.ID, error) {
-	if err := s.Fits(c); err != nil {
+	if err := s.admit(s.leeway, c); err != nil {
 		return 0, err
 	}
 	if c.File == 0 {
@@ -72,7 +77,7 @@ func (s *store) Apply(c edit.Change) (edit.ID, error) {
 	if err := s.tidy(); err != nil {
 		return 0, err
 	}
-	s.used += s.pagesFor(c.Size) - s.pagesFor(o.size)
+	s.count(o, s.pagesFor(c.Size)-s.pagesFor(o.size))
 	return c.File, s.writeObject(o, c)
 }
 
@@ -89,8 +94,9 @@ func (s *store) add(c edit.Change) (edit.ID, error) {
 		return 0, err
 	}
 	o := s.newObject(path)
+	o.borrows = s.mayBorrow(dir, c.Name)
 	s.addObject(o)
-	s.used += s.pagesFor(c.Size)
+	s.count(o, s.pagesFor(c.Size))
 	return s.names.add(dir, c.Name, c.Name, o).id, s.writeObject(o, c)
 }
 

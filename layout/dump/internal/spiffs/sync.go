@@ -41,7 +41,7 @@ func (s *store) eraseEmptied() error {
 // keptFree. It gathers more by itself, but is slow to do so where we have taken nearly all the room.
 func (s *store) restoreFreeBlocks() error {
 	room, wanted := s.capacity()-s.used, keptFree
-	if s.used > s.synced && room < 2*s.reservedBlocks()*s.usablePages() {
+	if (s.used > s.synced || s.hasLent) && room < 2*s.reservedBlocks()*s.usablePages() {
 		wanted = min(comfortablyFree, s.reservedBlocks())
 	}
 	for s.pages.freeBlocks < min(wanted, room/s.usablePages()) {
