@@ -22,6 +22,9 @@ var (
 	// ErrUndecided is returned where a border or a parameter is only a guess. The message that wraps
 	// it names the option that would settle it.
 	ErrUndecided = errors.New("the volume does not show all that a writer must know")
+	// ErrLikePowerLoss marks damage that a scan reports, and that firmware passes over because a power
+	// loss leaves the same. It does not keep a volume from being changed.
+	ErrLikePowerLoss = errors.New("a power loss can leave the same")
 	// ErrSetting is returned for a setting that is malformed or impossible, or that the volume contradicts.
 	ErrSetting = errors.New("wrong setting")
 )

@@ -11,6 +11,7 @@ import (
 	"github.com/flashfs/flashfs/ftl"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump"
+	"github.com/flashfs/flashfs/layout/dump/edit"
 )
 
 // connectInPlace opens the target, and finds the volume that the request means. A flashfs volume is then
@@ -79,6 +80,9 @@ func (s search) inPlace() (own layout.Range, other *foreign, err error) {
 	}
 	for _, note := range m.Notes(chosen, s.Flags) {
 		s.Console.Notef("%s", note)
+	}
+	if damage := onlyDamage(chosen, edit.ErrLikePowerLoss); damage != nil {
+		s.Console.Warnf("%v, and firmware passes over it", errors.Unwrap(damage))
 	}
 	other, err = s.foreignAt(m, chosen)
 	return own, other, err

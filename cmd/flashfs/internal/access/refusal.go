@@ -66,7 +66,7 @@ func (s search) checkEditable(m *scan.Map, r dump.Region) error {
 	vouched := s.Flags.Size != 0
 	vouch := fmt.Sprintf("--offset %#x --size %#x", r.Start, r.Size())
 	partition, inPartition := partitionOf(m, r)
-	undecided := onlyUndecided(r)
+	undecided := onlyDamage(r, edit.ErrUndecided)
 	switch {
 	case !known || r.Volume != "":
 		return refuse(m.Name, r, "%s", wayRound(m, r))
@@ -76,7 +76,7 @@ func (s search) checkEditable(m *scan.Map, r dump.Region) error {
 		return refuse(m.Name, r, "it is truncated, and lacks its last %s. Read all of it from the chip again", layout.FormatSize(r.End-m.Size))
 	case undecided != nil && !vouched:
 		return refuse(m.Name, r, "%v. If these are its true borders, say so with %s", undecided, vouch)
-	case r.Damaged() && undecided == nil:
+	case r.Damaged() && undecided == nil && onlyDamage(r, edit.ErrLikePowerLoss) == nil:
 		return refuse(m.Name, r, "it is damaged, as 'flashfs check' shows. Copy its files with 'flashfs get', and build it anew with 'flashfs format --type same --from'")
 	case r.Stored:
 		return refuse(m.Name, r, "it is a file in another volume. Copy that out with 'flashfs get', change it, and put it back")
@@ -91,10 +91,10 @@ func (s search) checkEditable(m *scan.Map, r dump.Region) error {
 	}
 }
 
-// onlyUndecided returns the first damage of r, if all of it comes of not knowing where the volume ends.
-func onlyUndecided(r dump.Region) error {
+// onlyDamage returns the first damage of r, if all of it is of one kind.
+func onlyDamage(r dump.Region, kind error) error {
 	damage := fsinfo.DamageOf(r.FS)
-	if len(damage) == 0 || slices.ContainsFunc(damage, func(d fsinfo.Damage) bool { return !errors.Is(d.Err, edit.ErrUndecided) }) {
+	if len(damage) == 0 || slices.ContainsFunc(damage, func(d fsinfo.Damage) bool { return !errors.Is(d.Err, kind) }) {
 		return nil
 	}
 	return fmt.Errorf("%s: %w", report.Printable(damage[0].Path), damage[0].Err)

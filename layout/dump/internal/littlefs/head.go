@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+
+	"github.com/flashfs/flashfs/layout/dump/edit"
 )
 
 // A headState says what blocks 0 and 1 of a reading look like together.
@@ -75,7 +77,7 @@ func (v *volume) checkHead() {
 		v.lost[other] = true
 	}
 	if v.head == halfRuined && !v.super.isVersion1() && (v.isFull(survivor) || survivor.isJustFormatted()) {
-		v.files.Lose(v.files.Root(), "", fmt.Errorf("block %d is ruined, and may have held later changes", other))
+		v.files.Lose(v.files.Root(), "", fmt.Errorf("block %d is ruined, and may have held later changes; %w", other, edit.ErrLikePowerLoss))
 	}
 }
 

@@ -231,7 +231,8 @@ func (l *loader) checkHead() error {
 		return err
 	}
 	if _, other := both.examineHead(); both.head == halfRuined {
-		return unsound("block %d is ruined, and may have held all its files. 'flashfs get --salvage' looks for them", other)
+		return unsound("block %d is ruined, and may have held all its files. 'flashfs get --salvage' looks for them, "+
+			"and 'flashfs format --type same' makes the volume anew", other)
 	}
 	return nil
 }
