@@ -61,3 +61,27 @@ func TestARuinedHeadExcusesNoOtherDamageOfLittlefs(t *testing.T) {
 		}
 	}
 }
+
+func TestLittlefsIsNotWrittenFromAGuessedStart(t *testing.T) {
+	t.Parallel()
+	// Its only file lies in the root, so no block number shows whether block 0 or block 1 is left.
+	volume := scratchFile(t, bytes.Repeat([]byte{0xFF}, 16*littlefsBlock))
+	flashfs(t, "format", volume, "--type", "littlefs")
+	flashfs(t, "put", volume, scratchFile(t, []byte("old")), "/config")
+	contents, err := os.ReadFile(volume)
+	if err != nil {
+		t.Fatal(err)
+	}
+	blank := bytes.Repeat([]byte{0xFF}, littlefsBlock)
+	copy(contents, blank)
+	image, large := scratchFile(t, slices.Concat(blank, contents, blank)), noise("large", 9000)
+	put := []string{"put", image, scratchFile(t, large), "/large"}
+	if got := attempt(t, command(t, binary, put...)); got.code == 0 || !strings.Contains(got.stderr, "may rather begin at 0x1000") {
+		t.Fatalf("put exits with %d, and says %q", got.code, got.stderr)
+	}
+	place := []string{"--offset", "4K", "--size", "64K"}
+	flashfs(t, append(put, place...)...)
+	if got := flashfs(t, append([]string{"cat", image, "/config", "/large"}, place...)...); got != "old"+string(large) {
+		t.Errorf("the files have %d bytes", len(got))
+	}
+}

@@ -121,17 +121,44 @@ func (f *finder) add(v *volume) {
 }
 
 // bestReading returns the most likely volume with a head that l can belong to, or nil.
-func (f *finder) bestReading(l lead) (best *volume) {
+func (f *finder) bestReading(l lead) *volume {
+	var readings []*volume
 	for start := range f.possibleStarts(l) {
 		if slices.ContainsFunc(f.around, func(v *volume) bool { return v.start == start && v.head != headLost && v.sharesGrid(l) }) {
 			continue
 		}
 		v, ok := readVolume(f.dump, start, l.superblock, &f.work)
-		if ok && v.extent.End > l.offset && !v.splitsTwins() && (best == nil || compareStarts(v, best) > 0) {
-			best = v
+		if ok && v.extent.End > l.offset && !v.splitsTwins() {
+			readings = append(readings, v)
+			slices.SortStableFunc(readings, func(a, b *volume) int { return compareStarts(b, a) })
+			readings = readings[:min(len(readings), 2)]
 		}
 	}
+	if len(readings) == 0 {
+		return nil
+	}
+	best := readings[0]
+	if len(readings) > 1 && best.mayRatherBe(readings[1]) {
+		best.doubts = []region.Doubt{{
+			Text: "one of its first two blocks is lost, so it may rather begin at %#x; the firmware's flash layout shows which start is right",
+			At:   readings[1].start - best.start,
+		}}
+	}
 	return best
+}
+
+// mayRatherBe reports whether only a guess puts v before rival. Both give the same files, but a
+// writer that counts blocks from the wrong one would ruin the volume.
+func (v *volume) mayRatherBe(rival *volume) bool {
+	return v.start != 0 && v.head != twins && rival.fits() && rival.likelihood() == v.likelihood()
+}
+
+func (v *volume) likelihood() int {
+	weight := v.confirmed + v.twinned - v.contradicted + headWeights[v.head]
+	if len(v.rootBlocks) > len(rootPair) {
+		weight += headWeights[twins] // for the moved root may be twins too
+	}
+	return weight
 }
 
 // possibleStarts yields where a volume may begin. The lead is its block 0, or its block 1 if block 0
@@ -160,13 +187,6 @@ func (f *finder) holdsOnlyLink(block []byte) bool {
 // in the root, and one block of the head is erased, nothing but its place in the dump tells block 0
 // from block 1.
 func compareStarts(a, b *volume) int {
-	likelihood := func(v *volume) int {
-		weight := v.confirmed + v.twinned - v.contradicted + headWeights[v.head]
-		if len(v.rootBlocks) > len(rootPair) {
-			weight += headWeights[twins] // for the moved root may be twins too
-		}
-		return weight
-	}
 	oddities := func(v *volume) (count int) {
 		if !v.fits() {
 			count += 2
@@ -178,7 +198,7 @@ func compareStarts(a, b *volume) int {
 	}
 	alignment := func(v *volume) int { return bits.TrailingZeros64(uint64(v.start)) }
 	return cmp.Or(
-		cmp.Compare(likelihood(a), likelihood(b)),
+		cmp.Compare(a.likelihood(), b.likelihood()),
 		cmp.Compare(oddities(b), oddities(a)),
 		cmp.Compare(alignment(a), alignment(b)),
 	)
@@ -190,7 +210,7 @@ func describe(v *volume) region.Region {
 		r.Err = fmt.Errorf("littlefs version %d.%d is %w, only 1, 2.0 and 2.1 are", v.super.major, v.super.minor, tree.ErrNotUnderstood)
 		return r
 	}
-	r.FS, r.Use, r.Salvage, r.Wear = v.files, v.use, v.salvage, v.wear()
+	r.FS, r.Use, r.Salvage, r.Wear, r.Doubts = v.files, v.use, v.salvage, v.wear(), v.doubts
 	return r
 }
 

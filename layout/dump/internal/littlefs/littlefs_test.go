@@ -104,6 +104,23 @@ func TestEndOfAOneBlockFileTellsBlock1FromBlock0(t *testing.T) {
 	findertest.WantFiles(t, sample.Only(t, Find(slices.Concat(sample.Blank(512), m.data, sample.Blank(512)))), findertest.Files{"f": "one block"})
 }
 
+func TestStartIsInDoubtIfNothingTellsBlock1FromBlock0(t *testing.T) {
+	for lost := range 2 {
+		for _, remnant := range [][]byte{sample.Blank(512), sample.Random(1, 512)} {
+			m := newImage(512, 8)
+			m.log(1-lost, 7, m.superblock(version20), small(1, "a", "text"))
+			copy(m.block(lost), remnant)
+			r := sample.Only(t, Find(slices.Concat(sample.Blank(1536), m.data, sample.Blank(512))))
+			if len(r.Doubts) != 1 || r.Start != 1536 && r.Start+r.Doubts[0].At != 1536 {
+				t.Errorf("without block %d it is found at %d, with the doubts %v", lost, r.Start, r.Doubts)
+			}
+			if r := sample.Only(t, Find(m.data)); r.Start != 0 || len(r.Doubts) > 0 {
+				t.Errorf("alone and without block %d it is found at %d, with the doubts %v", lost, r.Start, r.Doubts)
+			}
+		}
+	}
+}
+
 func TestSuperblockThatLeftTheFirstPairIsTracedBack(t *testing.T) {
 	m := newImage(512, 64)
 	m.log(0, 8, tail(tagHardTail, 40))

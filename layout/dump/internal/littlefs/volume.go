@@ -9,6 +9,7 @@ import (
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/fsinfo"
 	"github.com/flashfs/flashfs/layout/dump/internal/effort"
+	"github.com/flashfs/flashfs/layout/dump/internal/region"
 	"github.com/flashfs/flashfs/layout/dump/internal/tree"
 )
 
@@ -30,6 +31,7 @@ type volume struct {
 	startUnknown bool            // block numbers cannot be followed
 	rootBlocks   map[uint32]bool // of the pairs from the head to the last copy of the superblock
 	remains      bool
+	doubts       []region.Doubt
 
 	chain    []pair // the list of all pairs, as far as it can be followed
 	chainErr error  // why not to its end
