@@ -208,10 +208,10 @@ bool ffs_open_whole(struct flashfs *fs, const struct ffs_segment *segment, uint3
 // Returns the size of the commit or summary at that position, or 0 if there is no valid one.
 uint32_t ffs_valid_size(struct flashfs *fs, const struct ffs_segment *segment, uint32_t position);
 
-// Returns the position after the data records that start at that one. If they must be proven, it
-// stops at the first whose length could be wrong.
+// Returns the position after the data records that start at that one and end by the limit. If they
+// must be proven, it stops at the first whose length could be wrong.
 uint32_t ffs_skip_data(struct flashfs *fs, const struct ffs_segment *segment, uint32_t at,
-                       bool proven);
+                       uint32_t limit, bool proven);
 
 // Finds the last valid summary and the last valid record between two positions, even past damage.
 void ffs_scan(struct flashfs *fs, struct ffs_segment *segment, uint32_t from, uint32_t limit);

@@ -143,14 +143,13 @@ uint32_t ffs_valid_size(struct flashfs *fs, const struct ffs_segment *segment, u
 }
 
 uint32_t ffs_skip_data(struct flashfs *fs, const struct ffs_segment *segment, uint32_t at,
-                       bool proven)
+                       uint32_t limit, bool proven)
 {
     for (;;) {
         uint32_t header = ffs_header_at(fs, segment, at);
         uint32_t size = ffs_record_size(header);
 
-        if (FFS_KIND(header) != FFS_DATA || size == 0 ||
-            at + size > ffs_segment_size(fs) - FFS_FOOTER_SIZE) {
+        if (FFS_KIND(header) != FFS_DATA || size == 0 || at + size > limit) {
             return at;
         }
         ffs_record_open(fs, segment->address + at, header, FFS_UNSALTED);
@@ -185,13 +184,13 @@ void ffs_scan(struct flashfs *fs, struct ffs_segment *segment, uint32_t from, ui
     segment->commits = from;
     segment->end = from;
     for (;;) {
-        uint32_t at = ffs_skip_data(fs, segment, segment->end, false);
+        uint32_t at = ffs_skip_data(fs, segment, segment->end, limit, false);
         uint32_t size = at < limit ? ffs_valid_size(fs, segment, at) : 0;
 
         if (size == 0) {
             segment->unfinished =
                 segment->unfinished || ffs_header_at(fs, segment, at) != BLANK_HEADER;
-            at = search(fs, segment, ffs_skip_data(fs, segment, segment->end, true), limit);
+            at = search(fs, segment, ffs_skip_data(fs, segment, segment->end, limit, true), limit);
             if (at >= limit) {
                 return;
             }

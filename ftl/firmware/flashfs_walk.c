@@ -82,12 +82,9 @@ static void walk_commits(struct ffs_walk *walk, const struct ffs_segment *segmen
     walk->data_from = segment->address + segment->commits;
     walk->data_claimed = 0;
     for (uint32_t end = segment->commits; end != segment->end;) {
-        uint32_t at = ffs_skip_data(fs, segment, end, false);
+        uint32_t at = ffs_skip_data(fs, segment, end, segment->end, false);
         uint32_t header = ffs_header_at(fs, segment, at);
 
-        if (at == segment->end) {
-            break;
-        }
         if (ffs_open_whole(fs, segment, at)) {
             header = fs->record.header;
             if (FFS_KIND(header) == FFS_COMMIT) {
@@ -143,8 +140,10 @@ void ffs_walk_segment(struct ffs_walk *walk, const struct ffs_segment *segment)
             fs->focus.neighbourhood = 0;
             rest.summary = 0;
             ffs_scan(fs, &rest, FFS_RECORDS_AT, at);
-            rest.end = at;
             walk_commits(walk, &rest);
+            if (ffs_skip_data(fs, &rest, rest.end, at, false) != at) {
+                walk->lost = true;
+            }
         }
     }
 }

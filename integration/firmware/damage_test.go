@@ -136,10 +136,15 @@ func overwritten(t *testing.T) specimen {
 func TestAWrongLengthCannotHideACommit(t *testing.T) {
 	p, s := startProbe(t), overwritten(t)
 	data := s.ofKind(ftl.RecordData)
-	hider, next := data[1].Range, data[2].Range
-	binary.BigEndian.PutUint16(s.image[hider.Start:], uint16(0x8000+next.Start-hider.Start-10))
-	if err := p.mount(s.image, 0, bufferAny); !errors.Is(err, errDamaged) {
-		t.Errorf("mounting gives %v", err)
+	for _, hider := range []layout.Range{
+		{Start: data[1].Range.Start, End: data[2].Range.Start},
+		{Start: data[2].Range.Start, End: s.records[len(s.records)-1].Range.End},
+	} {
+		image := slices.Clone(s.image)
+		binary.BigEndian.PutUint16(image[hider.Start:], uint16(0x8000+hider.Size()-10))
+		if err := p.mount(image, 0, bufferAny); !errors.Is(err, errDamaged) {
+			t.Errorf("with data over %v, mounting gives %v", hider, err)
+		}
 	}
 }
 
@@ -191,6 +196,21 @@ func TestAnUnsteadyBusNeverGivesWrongBytes(t *testing.T) {
 			}
 		}
 	})
+}
+
+// A record that is larger than the buffer passes its check at one reading, and is used at another.
+func TestASecondReadingIsCheckedToo(t *testing.T) {
+	p, b := startProbe(t), newBoard(t, shape{"VEN25QE32A", 0, 1024, true}, rand.New(rand.NewPCG(*firstSeed, 0)))
+	contents := noise(b.random, 8*layout.KiB)
+	must(t, b.WriteFile("file", contents, 0o644))
+	must(t, p.mount(b.finish(), 0, bufferMCU))
+	must(t, p.open("file"))
+	_, err := p.read(1)
+	must(t, err)
+	p.suffer(faults{garbleOneIn: 2})
+	if got, err := p.read(8 * layout.KiB); err != nil || !bytes.Equal(got, contents[1:]) {
+		t.Errorf("with half of all reads garbled, the rest of the file is wrong: %v", err)
+	}
 }
 
 func TestAFailedReadIsReportedAndCanBeTriedAgain(t *testing.T) {

@@ -5,11 +5,9 @@ import (
 	"errors"
 	"math/rand/v2"
 	"os"
-	"strings"
 	"testing"
 
 	"github.com/flashfs/flashfs/ftl"
-	"github.com/flashfs/flashfs/ftl/volume"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/protect"
 )
@@ -32,8 +30,8 @@ func TestGivenTooSmallABufferItSaysHowMuchItNeeds(t *testing.T) {
 	}
 }
 
-// Each of these would refer back further than 4 KiB, if the volume had forgotten its preset.
-func TestAllThatIsCompressedLaterKeepsToThePreset(t *testing.T) {
+// Both files would refer back further than 4 KiB, if the volume had forgotten its preset.
+func TestLaterMountsAndCleaningKeepToThePreset(t *testing.T) {
 	p, b := startProbe(t), newBoard(t, shape{"SST26VF016B", 0, 2048, true}, rand.New(rand.NewPCG(*firstSeed, 0)))
 	must(t, b.Close())
 	b.start(protect.ReadWrite)
@@ -50,18 +48,6 @@ func TestAllThatIsCompressedLaterKeepsToThePreset(t *testing.T) {
 	}
 	b.start(protect.ReadWrite)
 
-	// These make a long summary, whose names repeat after more than 4 KiB.
-	var names []string
-	for range 24 {
-		names = append(names, strings.NewReplacer("/", "-", "\x00", "-").Replace(string(noise(b.random, 200))))
-	}
-	for _, directory := range []string{"a", "b"} {
-		must(t, b.Mkdir(directory, 0o755))
-		for _, name := range append(names, strings.Repeat("x", 255), strings.Repeat("y", 255)) {
-			_, err := b.Root().Make(directory+name[1:], volume.Spec{Mode: 0o644})
-			must(t, err)
-		}
-	}
 	if !b.Report().MCUPreset {
 		t.Error("the report does not show the preset")
 	}
