@@ -47,10 +47,16 @@ type folder struct {
 	children   map[string]*node // by folded name
 	shortNames map[string]int   // how many entries have each
 	numbers    map[aliasStem]int
+	// An editor may move a file away and make it anew. Firmware without long names then needs the old alias.
+	formerAliases map[string]string // by folded name
+	heldBack      map[string]bool   // the same aliases
 }
 
 func newFolder(data []byte) *folder {
-	return &folder{buffer: newBuffer(data), children: map[string]*node{}, shortNames: map[string]int{}, numbers: map[aliasStem]int{}}
+	return &folder{
+		buffer: newBuffer(data), children: map[string]*node{}, shortNames: map[string]int{}, numbers: map[aliasStem]int{},
+		formerAliases: map[string]string{}, heldBack: map[string]bool{},
+	}
 }
 
 func (f *folder) capacity() int { return len(f.data) / entrySize }
@@ -96,6 +102,9 @@ func (f *folder) remove(key string, n *node) {
 	short := string(n.entry().shortName())
 	if f.shortNames[short]--; f.shortNames[short] == 0 {
 		delete(f.shortNames, short)
+	}
+	if plain, _, _ := shortForm(n.name); plain == "" && n.count > 1 && !n.ownAlias {
+		f.formerAliases[key], f.heldBack[short] = short, true
 	}
 	for slot := n.first; slot < n.first+n.count; slot++ {
 		f.put(slot, []byte{deletedMark})
@@ -151,16 +160,29 @@ func (f *folder) compact() {
 	f.touchDifferences(stored)
 }
 
-// unusedAlias returns a short name for a long one that no entry has, as either of its names.
+// unusedAlias returns a new short name for a long one.
 func (f *folder) unusedAlias(name string) string {
 	stem := stemOf(name)
 	for {
 		f.numbers[stem] = f.numbers[stem]%(2*maxSlots) + 1
 		alias := stem.numbered(f.numbers[stem])
-		if f.shortNames[alias] == 0 && f.children[entry(alias+"\x00\x00").name()] == nil {
+		if f.isUnused(alias) && !f.heldBack[alias] {
 			return alias
 		}
 	}
+}
+
+// formerAlias returns the one that a folded name had before it was removed, or "" if that is not free.
+func (f *folder) formerAlias(key string) string {
+	if alias := f.formerAliases[key]; alias != "" && f.isUnused(alias) {
+		return alias
+	}
+	return ""
+}
+
+// isUnused reports whether no entry has alias, as either of its names.
+func (f *folder) isUnused(alias string) bool {
+	return f.shortNames[alias] == 0 && f.children[entry(alias+"\x00\x00").name()] == nil
 }
 
 // owners returns the children that have a short name.

@@ -1,6 +1,7 @@
 package fat
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/flashfs/flashfs/layout/dump/edit"
@@ -8,7 +9,7 @@ import (
 
 // spell returns the slots that give e, the entry of n, a name in dir.
 func (s *store) spell(n, dir *node, name newName, e entry) []byte {
-	short := name.short
+	short := cmp.Or(name.short, dir.folder.formerAlias(s.names.fold(name.text)))
 	if n.ownAlias = short == ""; n.ownAlias {
 		short = dir.folder.unusedAlias(name.text)
 	}

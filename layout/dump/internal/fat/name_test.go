@@ -95,6 +95,28 @@ func TestAliasOutlastsSavingAndMoving(t *testing.T) {
 	}
 }
 
+func TestAliasOutlastsSavingByWayOfABackup(t *testing.T) {
+	m := format(512, 64)
+	m.root(withLongName("index.html", m.file("INDEX~1 HTM", "old")))
+	e := opened(t, m.data)
+	for range 2 { // as vim does it
+		e.mv("index.html", "index.html~")
+		e.write("index.html", "new")
+		e.rm("index.html~")
+	}
+	e.wantFiles(findertest.Files{"index.html": "new"})
+	if short := opened(t, m.data).shortNameOf("index.html"); short != "INDEX~1 HTM" {
+		t.Errorf("its short name is %q", short)
+	}
+
+	e.rm("index.html")
+	e.write("INDEX~1.HTM", "short")
+	e.write("index.html", "long")
+	if e.shortNameOf("index.html") == e.shortNameOf("INDEX~1.HTM") {
+		t.Error("two files have one short name")
+	}
+}
+
 func TestNamesAreSpelledAsThoseThatAreThere(t *testing.T) {
 	m := format(512, 64)
 	m.root(withLongName("├⌐t├⌐", m.file("T~1        ", "1")))
