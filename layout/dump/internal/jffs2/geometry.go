@@ -68,9 +68,25 @@ func isFilledUpTo(nodes []node, start, size int) bool {
 	return borders >= minBorders
 }
 
+// hasLargerEmptyBlocks notices an image for blocks of size on a device with larger ones, by which
+// Linux has marked the rest. If only the start of one were erased, Linux would take it all for empty.
+func hasLargerEmptyBlocks(nodes []node, size int) bool {
+	unmarked := 0
+	for i, next := range nodes[1:] {
+		n, distance := nodes[i], next.at-nodes[i].at
+		if n.kind == kindCleanMarker && next.kind == kindCleanMarker && distance > size && distance&(distance-1) == 0 && n.at%distance == 0 {
+			unmarked += distance/size - 1
+		}
+	}
+	return unmarked >= minBorders
+}
+
 // settle returns the parameters that nodes show, with the user's word for the rest.
 func settle(nodes []node, o edit.Options) (settings, error) {
 	least, shown := eraseSizes(nodes, 0)
+	if shown > 0 && hasLargerEmptyBlocks(nodes, shown) {
+		shown = 0
+	}
 	seen := settings{int64(shown), nodes[0].bigEndian, compressorsUsed(nodes), hasKind(nodes, kindCleanMarker)}
 	p, err := seen.with(o.Settings)
 	if err == nil && p.eraseBlock == 0 {
