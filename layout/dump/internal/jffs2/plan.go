@@ -59,6 +59,8 @@ func (s *store) plan(c edit.Change) (p plan, err error) {
 	case mode&fs.ModeSymlink != 0:
 		p.want.size, p.special = c.Size, make([]byte, c.Size)
 		err = s.readNew(p, p.special, 0)
+	case mode&fs.ModeDevice != 0 && !p.isNew() && c.Device == deviceNumber(s.journal.byteOrder, p.old.special):
+		p.special = p.old.special // A shorter form would not hide all of the old node.
 	case mode&fs.ModeDevice != 0:
 		p.special = s.journal.device(c.Device)
 	}

@@ -174,6 +174,20 @@ func TestUnixFilesKeepTheirAttributesAndNames(t *testing.T) {
 	}
 }
 
+// Linux cannot read a device file if a part of an older node still shows.
+func TestDeviceNumberKeepsItsLength(t *testing.T) {
+	const number = "\x40\x04\x00\x00"
+	b := opened(t, blocks(8, block(dirent(1, 1, 2, "tty"), inode{2, 1, 0o20600, 0, 0, 4, 0, number}.bytes())))
+	info, err := b.Stat(b.id("tty"))
+	must(t, err)
+	info.Mode |= 0o060
+	_, err = b.Apply(edit.Change{File: b.id("tty"), Meta: info.Meta})
+	must(t, err)
+	if b.sync(); bytes.Count(b.Memory, []byte(number)) != 2 {
+		t.Error("the new node has the number in another form")
+	}
+}
+
 func TestWhatLinuxCannotHoldIsRefused(t *testing.T) {
 	b, long := created(t, 96*layout.KiB, "4K"), strings.Repeat("x", 255)
 	for _, c := range []struct {
