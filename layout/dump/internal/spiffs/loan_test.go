@@ -83,6 +83,8 @@ func TestCrowdedVolumeEndsHardlyFullerThanItWasOpened(t *testing.T) {
 		t.Errorf("a removal frees only %d bytes", free)
 	}
 	wantError(t, b.tryWrite("new", 0, make([]byte, b.free()+1)), edit.ErrNoSpace, "")
+	b.write("sedAb12Cd", noise(2, 5000))
+	wantError(t, b.tryWrite("new", 0, make([]byte, b.free()+1)), edit.ErrNoSpace, "")
 	b.write("new", noise(3, int(b.free())))
 	b.commit()
 }

@@ -61,7 +61,7 @@ func (l limits) pagesWith(onlyOldPaths bool) int {
 func (s *store) Usage() (edit.Usage, error) {
 	usage := edit.Usage{Capacity: s.largestFile(s.most.pages), Files: int64(len(s.names.nodes) - 1)}
 	if len(s.objects) < s.most.files {
-		usage.Free = s.largestFile(s.most.pages - s.used)
+		usage.Free = s.largestFile(min(s.most.pages-s.lasting(), s.most.withLoans-s.used))
 	}
 	return usage, nil
 }
