@@ -1,6 +1,7 @@
 package editing
 
 import (
+	"bytes"
 	"compress/gzip"
 	"io"
 	"os"
@@ -13,10 +14,9 @@ import (
 func TestDoubtsThatAStoreMendsDoNotStopAnEdit(t *testing.T) {
 	for _, name := range []string{"spiffs/testdata/two-versions", "jffs2/testdata/summary-outlasts-erase"} {
 		t.Run(name, func(t *testing.T) {
-			file, err := os.Open("../../layout/dump/internal/" + name + ".bin.gz")
+			zipped, err := os.ReadFile("../../layout/dump/internal/" + name + ".bin.gz")
 			must(t, err)
-			defer file.Close()
-			unzipped, err := gzip.NewReader(file)
+			unzipped, err := gzip.NewReader(bytes.NewReader(zipped))
 			must(t, err)
 			image, err := io.ReadAll(unzipped)
 			must(t, err)
