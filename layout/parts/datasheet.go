@@ -7,10 +7,18 @@ import (
 	"github.com/flashfs/flashfs/layout"
 )
 
+var suspensions = map[Family]Suspension{
+	// The text counts from one suspend to the next, and the SFDP table from the resume. This keeps both.
+	SST26: {Interval: 500 * us},
+	// A suspend may come sooner, but then the erase makes no progress. The text allows access to
+	// "any block which is not being erased", even where the erase is of a sector.
+	VEN25: {Interval: 400 * us, Block: 64 * kib},
+}
+
 // dataSheetRows are the parts of which every command and time is known.
 func dataSheetRows() []*row {
 	from := func(m maker, part Part) *row {
-		part.Source, part.Maker = DataSheet, m.name
+		part.Source, part.Maker, part.Suspension = DataSheet, m.name, suspensions[part.Family]
 		return &row{Part: part, maker: m}
 	}
 	return []*row{

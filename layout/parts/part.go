@@ -39,6 +39,7 @@ type Part struct {
 	QuadEnable QuadEnable
 	MaxClockHz int64 // of every command that states no lower limit; 0 if unknown
 	Timing     Timing
+	Suspension Suspension
 	// TimesAssumed says that the times are those of a usual chip, for the part's own are not known.
 	TimesAssumed bool
 	// ProgramUnit is the aligned stretch of bytes that takes only one program between two erases.
@@ -172,6 +173,23 @@ type Timing struct {
 // ProgramTime returns how long one command takes to program count bytes.
 func (t Timing) ProgramTime(count int) BusyTime {
 	return BusyTime{t.Program.Typical + time.Duration(count)*t.ProgramPerByte, t.Program.Max}
+}
+
+// Suspension holds a data sheet's rules for suspending an erase. It is zero for a part whose data
+// sheet is not known, even if it has the feature [Suspend].
+type Suspension struct {
+	// Interval is how long an erase must run, from its start or a resume, before it is suspended.
+	Interval time.Duration
+	// Block is the size of the aligned block that is out of reach around a smaller erase, or 0.
+	Block int64
+}
+
+// Bars returns what may be neither read nor programmed while an erase of r is suspended.
+func (s Suspension) Bars(r layout.Range) layout.Range {
+	if r.Size() >= s.Block {
+		return r
+	}
+	return layout.Span(r.Start-r.Start%s.Block, s.Block)
 }
 
 // Protection says how a part locks its array.

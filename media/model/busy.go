@@ -26,6 +26,9 @@ type operation struct {
 	area  layout.Range  // that is out of reach while it is suspended
 	end   time.Duration // while it runs
 	left  time.Duration // while it is suspended
+
+	old          []byte // what the cells of an erase held; clones share it
+	wasSuspended bool
 }
 
 func (c *Chip) busy() bool { return c.running.kind != idle }
@@ -49,7 +52,7 @@ func (c *Chip) settle() {
 }
 
 func (c *Chip) finish() {
-	c.running.kind = idle
+	c.running.kind, c.running.old = idle, nil
 	if c.mode != aaiMode || c.aaiAtEnd() {
 		c.disableWrites()
 	}
@@ -75,7 +78,7 @@ func suspendInstruction(interval time.Duration) instruction {
 
 func (c *Chip) suspend() {
 	held := c.running
-	held.left, held.area = held.end-c.now, held.cells
+	held.left, held.area, held.wasSuspended = held.end-c.now, held.cells, true
 	if page := c.part.Geometry.PageSize; held.kind == programming {
 		held.area = layout.Span(held.cells.Start-held.cells.Start%page, page)
 	}
@@ -88,8 +91,8 @@ var resume = instruction{name: "WRRE", run: func(c *Chip) {
 		c.complain(Suspended, "nothing is suspended")
 		return
 	}
-	c.begin(c.suspended.kind, c.suspended.cells, c.suspended.left)
-	c.suspended = operation{}
+	c.running, c.suspended = c.suspended, operation{}
+	c.running.end = c.now + c.running.left
 }}
 
 // mayWriteInSuspense allows a program elsewhere while an erase is suspended. Only an SST26 also
@@ -150,10 +153,13 @@ func (c *Chip) restoreAll() {
 // abort leaves the cells of the running and the suspended operation half-written.
 func (c *Chip) abort() {
 	for _, op := range [...]operation{c.running, c.suspended} {
-		switch op.kind {
-		case programming:
+		switch {
+		case op.kind == programming:
 			c.tearProgram(op.cells, c.chooseFrom(Prefix, Subset, UnstableEdge))
-		case erasing, erasingChip:
+		case op.kind == erasing && op.wasSuspended:
+			// A host may have gone on writing at any stage of it.
+			c.tearErase(op.cells, c.chooseFrom(Noise, Zeros, PartlyZero, PartlyErased, FirstPageIntact, WeakBlank), op.old)
+		case op.kind == erasing, op.kind == erasingChip:
 			c.tearErase(op.cells, c.chooseFrom(Noise, WeakBlank), nil)
 		}
 	}

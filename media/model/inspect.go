@@ -33,6 +33,9 @@ func (c *Chip) Registers() Registers {
 	return registers
 }
 
+// Suspended reports whether a program or an erase is suspended now.
+func (c *Chip) Suspended() bool { return c.suspended.kind != idle }
+
 // WriteLocked reports whether any byte of r is write-locked now.
 func (c *Chip) WriteLocked(r layout.Range) bool {
 	r = r.Intersect(c.part.Geometry.Whole())

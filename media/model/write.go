@@ -104,11 +104,17 @@ func (c *Chip) erase(kind operationKind, r layout.Range, times parts.BusyTime) {
 	if !c.mayWrite(r, kind) || !c.survives(Write{Range: r}) {
 		return
 	}
+	var old []byte
+	if kind == erasing && c.part.Has(parts.Suspend) {
+		old = make([]byte, r.Size())
+		c.check(c.array.Read(r.Start, old))
+	}
 	if c.eraseCells(r); c.failure != nil {
 		return
 	}
 	c.stats.Erase.add(r.Size(), c.pick(times))
 	c.begin(kind, r, c.pick(times))
+	c.running.old = old
 }
 
 func (c *Chip) eraseCells(r layout.Range) {

@@ -20,9 +20,10 @@ func (c *Chip) Read(address int64, p []byte) error {
 	if err := c.checkRange(address, p); err != nil {
 		return err
 	}
-	err := c.readArray(address, p)
+	r := layout.Span(address, int64(len(p)))
+	err := c.besideErase(r, func() error { return c.readArray(address, p) })
 	if err == nil && c.widthInDoubt && !uniform(p) {
-		err = c.checkWidth(layout.Span(address, int64(len(p))))
+		err = c.checkWidth(r)
 	}
 	return c.rest(err)
 }
@@ -50,7 +51,7 @@ func (c *Chip) Program(address int64, p []byte) error {
 	r := layout.Span(address, int64(len(p)))
 	err := c.checkAddresses(r)
 	if err == nil {
-		err = c.programArray(address, p)
+		err = c.besideErase(r, func() error { return c.programArray(address, p) })
 	}
 	if err == nil {
 		err = c.checkAddresses(r)

@@ -78,6 +78,8 @@ type Chip struct {
 	widthInDoubt bool  // nothing has shown yet that the chip takes four address bytes
 	doubts       eraseDoubts
 
+	background backgroundErase
+
 	presence  presence
 	witness   witness
 	unchecked bool  // something was written since the witness was asked
@@ -99,9 +101,9 @@ type Chip struct {
 }
 
 var (
-	_ media.Device   = (*Chip)(nil)
-	_ protect.Chip   = (*Chip)(nil)
-	_ protect.Lifter = (*Chip)(nil)
+	_ media.BackgroundEraser = (*Chip)(nil)
+	_ protect.Chip           = (*Chip)(nil)
+	_ protect.Lifter         = (*Chip)(nil)
 )
 
 // Open wakes the chip on bus from whatever state it was left in, finds out what it is, and chooses
@@ -160,12 +162,13 @@ func (c *Chip) open(named *parts.Part, exact bool) error {
 	return c.sampleSize()
 }
 
-// Close takes the chip out of the modes that Open put it in. The bus stays open. From then on,
-// reads, programs and erases fail with [fs.ErrClosed].
+// Close waits for an erase in the background, and takes the chip out of the modes that Open put it
+// in. The bus stays open. From then on, reads, programs and erases fail with [fs.ErrClosed].
 func (c *Chip) Close() error {
 	undo := c.undo
 	c.undo, c.closed = nil, true
-	var first error
+	first := c.finishErase()
+	c.background = backgroundErase{}
 	for _, step := range slices.Backward(undo) {
 		first = cmp.Or(first, step())
 	}
@@ -183,13 +186,13 @@ func (c *Chip) Warnings() []string { return c.warnings }
 func (c *Chip) Geometry() layout.Geometry { return c.part.Geometry }
 
 // Sync returns once the chip is idle, and what it holds is durable. It fails if the chip is seen to
-// have lost its power since a write.
+// have lost its power since a write. It does not wait for an erase in the background.
 func (c *Chip) Sync() error {
-	if err := c.settle(); err != nil {
+	if err := c.settleWrite(); err != nil {
 		return err
 	}
 	if c.unchecked {
-		if err := c.checkPower(); err != nil {
+		if err := c.besideErase(layout.Range{}, c.checkPower); err != nil {
 			return err
 		}
 	}

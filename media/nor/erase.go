@@ -50,11 +50,15 @@ func (c *Chip) eraseRange(job eraseJob) error {
 }
 
 func (c *Chip) eraseAt(address int64, erase parts.Erase) error {
+	return c.erase(c.eraseCommand(address, erase), erase.Time)
+}
+
+func (c *Chip) eraseCommand(address int64, erase parts.Erase) media.Command {
 	command := media.Command{Opcode: erase.Opcode, Address: uint32(address), AddressBytes: c.addressBytes}
 	if c.twinOpcodes {
 		command.Opcode = erase.Opcode4
 	}
-	return c.erase(command, erase.Time)
+	return command
 }
 
 // erase checks the power afterwards, for an erase that was cut can leave what reads as blank.

@@ -1,6 +1,10 @@
 package nor
 
-import "cmp"
+import (
+	"cmp"
+
+	"github.com/flashfs/flashfs/layout"
+)
 
 // A chip without power reads as all ones or all zeros, and either could pass for data. A read that
 // ends in any other byte shows by itself that the chip was there. After one that does not, the ID is
@@ -48,7 +52,7 @@ func (c *Chip) checkOwed() error {
 	if !c.presence.owed {
 		return nil
 	}
-	return c.checkPresence()
+	return c.besideErase(layout.Range{}, c.checkPresence)
 }
 
 func (c *Chip) checkPresence() error {

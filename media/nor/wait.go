@@ -14,7 +14,7 @@ const longestFirstWait = 1100 * time.Microsecond
 // start runs commands, which lie in c.batch, and waits until the chip is idle.
 func (c *Chip) start(commands []media.Command, busy parts.BusyTime) error {
 	c.unsettled, c.unchecked = true, true
-	c.canFloat, c.floated = c.status[0]|statusBusy|statusEnabled == floating, false
+	c.expectWrite()
 	if err := c.doAndPoll(commands, busy); err != nil {
 		return err
 	}
@@ -25,6 +25,11 @@ func (c *Chip) start(commands []media.Command, busy parts.BusyTime) error {
 		return c.losePower("it stopped answering during a write")
 	}
 	return nil
+}
+
+// expectWrite notes, from the status before a write, what the status during it can be.
+func (c *Chip) expectWrite() {
+	c.canFloat, c.floated = c.status[0]|statusBusy|statusEnabled == floating, false
 }
 
 // doAndPoll polls at once where that costs nothing. Behind a programmer it costs as much as the
@@ -86,8 +91,8 @@ func (c *Chip) await(busy parts.BusyTime) error {
 // backOff doubles the wait up to the typical time, and then polls ever less often until well past
 // the longest. Time is counted as it is handed to the bus, for a model has a clock of its own.
 func (c *Chip) backOff(busy parts.BusyTime, waited time.Duration) error {
-	const slack, slowBus = 20 * time.Millisecond, time.Second
-	limit := busy.Max + busy.Max/2 + slack
+	const slowBus = time.Second
+	limit := patience(busy)
 	began := time.Now()
 	for c.busy() {
 		var step time.Duration
@@ -113,6 +118,9 @@ func (c *Chip) backOff(busy parts.BusyTime, waited time.Duration) error {
 	}
 	return nil
 }
+
+// patience returns how long a write is waited for.
+func patience(busy parts.BusyTime) time.Duration { return busy.Max + busy.Max/2 + 20*time.Millisecond }
 
 func (c *Chip) stuck(after time.Duration) error {
 	if c.status[0] == floating {
@@ -162,8 +170,16 @@ func (c *Chip) clearErrors() error {
 	return c.do(c.batch[:1]...)
 }
 
-// settle makes sure that a write which failed or timed out is over, before anything else is sent.
+// settle makes sure that the chip is idle, before anything else is sent.
 func (c *Chip) settle() error {
+	if err := c.settleWrite(); err != nil {
+		return err
+	}
+	return c.finishErase()
+}
+
+// settleWrite makes sure that a write which failed or timed out is over.
+func (c *Chip) settleWrite() error {
 	if !c.unsettled && !c.inAAI {
 		return nil
 	}
