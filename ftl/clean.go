@@ -12,6 +12,8 @@ const (
 	// 30 ms, or movesPerByte times its own data if that is more.
 	moveSlice    = 6 * layout.KiB
 	movesPerByte = 8
+	// commitOverhead is about what a small commit takes of the head beside its data.
+	commitOverhead = 16
 )
 
 // maintain does one slice of the most urgent work that keeps the log in good order.
@@ -36,7 +38,10 @@ func (l *Log) maintain() error {
 	}
 	if l.head.Segment().End() > l.chip.SegmentBytes/2 {
 		if next := l.planner.NextSpare(); !next.Erased() {
-			return l.chip.PrepareStep(next)
+			// Moving is slow beside an erase, so small commits leave it for later. Large ones are too few for that.
+			if blockDone, err := l.chip.PrepareAhead(next, l.commitSize); blockDone || err != nil || l.moveBudget == moveSlice {
+				return err
+			}
 		}
 	}
 	// Moving would change the room that a held object was promised.
@@ -50,6 +55,20 @@ func (l *Log) maintain() error {
 	return nil
 }
 
+// EraseAhead spends about 2 ms on erasing spare segments, and reports whether to call it again. It is
+// for a log that is idle, and does nothing unless the device is a media.BackgroundEraser that can.
+// After an error the log takes no more changes.
+func (l *Log) EraseAhead() (more bool, err error) {
+	if l.ReadOnly() || l.head.Unusable() {
+		return false, nil
+	}
+	if more, err = l.chip.PrepareIdle(); err != nil {
+		l.stopped = err
+		return false, err
+	}
+	return more, nil
+}
+
 // finishMaintenance completes at Close what the next Open would not know to go on with.
 func (l *Log) finishMaintenance() error {
 	if err := l.rewriteDamaged(); err != nil {
@@ -60,8 +79,10 @@ func (l *Log) finishMaintenance() error {
 			return err
 		}
 	}
-	if next := l.planner.HalfErased(); next != nil {
-		return l.chip.Prepare(next)
+	for _, s := range l.planner.HalfErased() {
+		if err := l.chip.Prepare(s); err != nil {
+			return err
+		}
 	}
 	return nil
 }

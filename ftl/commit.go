@@ -30,6 +30,7 @@ func (l *Log) commit() error {
 		return err
 	}
 	l.moveBudget = max(moveSlice, movesPerByte*l.stage.Need().Data)
+	l.commitSize = l.stage.Need().Data + commitOverhead
 	if err := fault.Retry(func() error { return l.commitPending(due) }); err != nil {
 		return err
 	}

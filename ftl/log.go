@@ -58,6 +58,7 @@ type Log struct {
 
 	lastTime   int64  // of the latest change, in microseconds
 	moveBudget int    // bytes that the current commit may spend on moving data
+	commitSize int    // about how many bytes it writes, which sets its slice of erasing
 	records    []byte // a buffer that commits share
 
 	wasClean bool

@@ -50,6 +50,7 @@ func (v *Volume) commit() error {
 		if err := v.log.Commit(); err != nil {
 			return err
 		}
+		v.noteCommit()
 	}
 	v.schedule.pending, v.schedule.firstNew = false, 0
 	return nil

@@ -80,7 +80,7 @@ func blankRig(t testing.TB, on target, options model.Options) *rig {
 	}
 	options.Strict = true
 	r := &rig{t: t, chip: model.New(part, options), window: on.window, clock: volume.NewManualClock(epoch)}
-	r.options = volume.Options{Serial: 1, Owner: volume.Owner{UID: 1000, GID: 100}}
+	r.options = volume.Options{Serial: 1, EraseWhenIdle: true, Owner: volume.Owner{UID: 1000, GID: 100}}
 	t.Cleanup(func() {
 		if err := r.complaint(); err != nil {
 			t.Error(err)

@@ -27,6 +27,9 @@ type Options struct {
 	Serial uint32
 	// Unwritable and Unreadable are locked blocks that the volume must work around.
 	Unwritable, Unreadable []layout.Range
+	// EraseWhenIdle has a timer erase spare segments while no commits come, if the device can do so in
+	// the background. The device must then be left to the volume until it is closed, even after a Sync.
+	EraseWhenIdle bool
 	// DynamicLevelingOnly leaves data that never changes where it is, however uneven the wear.
 	DynamicLevelingOnly bool
 	// MCUPreset makes a new volume one that the reader in ftl/firmware can read in 10 KiB of RAM, at a
@@ -62,6 +65,7 @@ type Volume struct {
 	rootLost bool    // its Meta, to damage
 	untidy   *loader // what loading has yet to write
 	schedule schedule
+	idler    idler
 	closed   bool
 }
 
@@ -98,6 +102,7 @@ func OpenDump(dump []byte, found ftl.Found, o Options) (*Volume, error) {
 
 func open(log *ftl.Log, o Options) (*Volume, error) {
 	v := &Volume{logger: o.Logger, clock: o.Clock, owner: o.Owner, log: log, nodes: map[ftl.ID]*Node{}}
+	v.idler.enabled = o.EraseWhenIdle
 	if v.logger == nil {
 		v.logger = slog.New(slog.DiscardHandler)
 	}
@@ -128,6 +133,9 @@ func (v *Volume) shutDown() {
 	v.closed = true
 	if v.schedule.stopTimer != nil {
 		v.schedule.stopTimer()
+	}
+	if v.idler.stopTimer != nil {
+		v.idler.stopTimer()
 	}
 }
 

@@ -19,7 +19,8 @@ type meter struct {
 	erasesBefore []uint32
 	trafficSeen  ftl.Traffic // of the present mount
 	ownReads     model.Tally
-	nextSample   int64 // in erase commands
+	elapsed      time.Duration // on the chip's clock, at the last reading
+	nextSample   int64         // in erase commands
 	sampleStride int64
 }
 
@@ -29,7 +30,7 @@ func (m *meter) start() {
 	m.trafficSeen, m.nextSample, m.sampleStride = m.rig.volume.Report().Traffic, 1, 1
 	m.rig.onChip(func() {
 		m.rig.chip.ResetStats()
-		m.erasesBefore = m.rig.chip.EraseCounts()
+		m.erasesBefore, m.elapsed = m.rig.chip.EraseCounts(), m.rig.chip.Elapsed()
 	})
 	m.result.History = []Spread{{}}
 }
@@ -37,7 +38,7 @@ func (m *meter) start() {
 // read brings the counts up to date, and returns the chip time since it last did.
 func (m *meter) read() time.Duration {
 	var now model.Stats
-	m.rig.onChip(func() { now = m.rig.chip.Stats() })
+	m.rig.onChip(func() { now, m.elapsed = m.rig.chip.Stats(), m.rig.chip.Elapsed() })
 	now.Read = difference(now.Read, m.ownReads)
 	before := m.result.Stats
 	m.result.Stats = now
@@ -51,17 +52,21 @@ func (m *meter) read() time.Duration {
 func (m *meter) withoutReads(look func()) {
 	m.lap()
 	look()
-	m.rig.onChip(func() { m.ownReads = difference(m.rig.chip.Stats().Read, m.result.Stats.Read) })
+	m.rig.onChip(func() {
+		m.ownReads, m.elapsed = difference(m.rig.chip.Stats().Read, m.result.Stats.Read), m.rig.chip.Elapsed()
+	})
 }
 
 func difference(a, b model.Tally) model.Tally {
 	return model.Tally{Commands: a.Commands - b.Commands, Bytes: a.Bytes - b.Bytes, Time: a.Time - b.Time}
 }
 
-// lap is read after one call, for which the caller has had to wait.
+// lap is read after one call, for which the caller has had to wait. The stall goes by the chip's
+// clock, so that it has every wait and poll, and only that part of an erase which the call waited for.
 func (m *meter) lap() time.Duration {
+	began := m.elapsed
 	spent := m.read()
-	m.result.WorstStall = max(m.result.WorstStall, spent)
+	m.result.WorstStall = max(m.result.WorstStall, m.elapsed-began)
 	return spent
 }
 

@@ -31,7 +31,7 @@ type Result struct {
 	WrittenBytes int64 // by the user
 	Writes       int64 // a workload's synced writes, or a program's calls of write
 	Stats        model.Stats
-	WorstStall   time.Duration // the chip time of the slowest call
+	WorstStall   time.Duration // how long the slowest call waited for the chip
 	Erases       []uint32      // by sector
 	History      []Spread      // oldest first; the last is the end
 	Traffic      ftl.Traffic   // what the volume says that it programmed, by purpose

@@ -21,12 +21,9 @@ func (p *Planner) NextSpare() *segments.Segment { return p.nextPlan().spare }
 // SpareTaken ends the plan.
 func (p *Planner) SpareTaken() { p.plan = plan{} }
 
-// HalfErased returns the planned spare if its erase has been begun and not finished, or else nil.
-func (p *Planner) HalfErased() *segments.Segment {
-	if s := p.plan.spare; s != nil && s.Erasing() {
-		return s
-	}
-	return nil
+// HalfErased returns the spares whose erase has been begun and not finished.
+func (p *Planner) HalfErased() []*segments.Segment {
+	return p.table.Where(func(s *segments.Segment) bool { return s.IsSpare() && s.Erasing() })
 }
 
 // Prefer makes the least worn of some spares the next head.

@@ -26,6 +26,8 @@ const (
 // A Chip is a reader that also programs and erases.
 type Chip struct {
 	*Reader
+	background  media.BackgroundEraser // nil unless the chip can erase so
+	ahead       eraseAhead
 	failure     error
 	justRetired bool
 	traffic     [purposes]int64
@@ -34,7 +36,7 @@ type Chip struct {
 
 // NewChip returns the chip that a table's volume lies on. It sends no command.
 func NewChip(device media.Device, table *Table) *Chip {
-	return &Chip{Reader: &Reader{Table: table, device: device}}
+	return &Chip{Reader: &Reader{Table: table, device: device}, background: backgroundOf(device)}
 }
 
 // Failure returns the error of the device after which nothing more may be written, or nil.
@@ -135,6 +137,9 @@ func (c *Chip) Erase(r layout.Range) error {
 	blocks, err := c.Geometry().PlanErase(r)
 	if err != nil {
 		return c.fail(err)
+	}
+	if err := c.finishAhead(); err != nil {
+		return err
 	}
 	// Copies must be durable first: a cut erase can ruin any part of the originals.
 	if err := c.sync(); err != nil {

@@ -57,8 +57,16 @@ func (c *Chip) eraseBlock(block layout.Range) error {
 	if err != nil {
 		return err
 	}
-	if err := c.device.Erase(block); err != nil || before.Empty() {
+	if err := c.device.Erase(block); err != nil {
 		return err
+	}
+	return c.checkErased(block, before)
+}
+
+// checkErased fails if a block still holds its sample.
+func (c *Chip) checkErased(block layout.Range, before sample) error {
+	if before.Empty() {
+		return nil
 	}
 	now, err := c.Read(before.Start, sampleSize)
 	if err == nil && wire.DifferingBits(before.held, now) <= FaintBits {

@@ -33,7 +33,7 @@ type Segment struct {
 	erases  uint32
 
 	erased     bool
-	blocksDone int // of an erase that goes on in steps
+	blocksDone int // of an erase that goes on in steps, with the one that is under way
 	fenced     bool
 
 	headerIntact bool

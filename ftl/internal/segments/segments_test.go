@@ -87,3 +87,37 @@ func TestCountsFollowRolesAndFences(t *testing.T) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
+
+// halfErased returns a spare of several blocks, the first of which is being erased in the background.
+func halfErased(t *testing.T) (*chiptest.Volume, *segments.Segment) {
+	v := chiptest.New(t, "SST26WF040B")
+	s := v.Join(t, 0)
+	v.Chip.Release(s)
+	if blockDone, err := v.Chip.PrepareAhead(s, 64); blockDone || err != nil || !s.Erasing() {
+		t.Fatalf("the first slice ends a block: %v; %v", blockDone, err)
+	}
+	return v, s
+}
+
+func TestSlicesEraseASegmentWithinHalfAHead(t *testing.T) {
+	v, s := halfErased(t)
+	for written := 64; !s.Erased(); written += 64 {
+		if _, err := v.Chip.PrepareAhead(s, 64); err != nil || written > v.Chip.SegmentBytes/2 {
+			t.Fatalf("not erased after %d bytes; %v", written, err)
+		}
+	}
+	if s.Erases() != 2 {
+		t.Errorf("it counts %d erases", s.Erases())
+	}
+}
+
+func TestSettingAsideEndsAnEraseAndTheNextStartsAfresh(t *testing.T) {
+	v, s := halfErased(t)
+	chiptest.Check(t, v.Chip.SetAside(s))
+	chiptest.Check(t, v.Chip.Program(s, v.Chip.SegmentBytes-100, []byte{0}, segments.Data))
+	v.Chip.Release(s)
+	chiptest.Check(t, v.Chip.Prepare(s))
+	if left, err := v.Chip.Read(s.Address(v.Chip.SegmentBytes-100), 1); err != nil || !wire.Blank(left) {
+		t.Errorf("the erase has left %x; %v", left, err)
+	}
+}

@@ -55,35 +55,53 @@ func (c *Chip) LabelAll(oldErases map[int64]uint32) error {
 
 // SetAside takes a spare for the data of locked objects.
 func (c *Chip) SetAside(s *Segment) error {
+	if err := c.finishAhead(); err != nil {
+		return err
+	}
 	if s.erased && !slices.ContainsFunc(c.fences, layout.Span(s.Span.Start, wire.HeaderSize).Overlaps) {
 		if err := c.invalidate(s); err != nil {
 			return err
 		}
 	}
-	s.role, s.erased, s.opening = wire.Aside, false, wire.Opening{}
+	// Blocks that were erased so far may be written now, so a later erase must start afresh.
+	s.role, s.erased, s.blocksDone, s.opening = wire.Aside, false, 0, wire.Opening{}
 	c.recount()
 	return nil
 }
 
-// eraseStep erases one more block of a segment. It goes from the last to the first, so that the end
-// mark is the first thing to go.
+// eraseStep erases one more block of a segment, unless the last was erased in the background.
 func (c *Chip) eraseStep(s *Segment) (done bool, err error) {
 	blocks, err := c.Geometry().PlanErase(s.Span)
 	if err != nil {
 		return false, err
 	}
+	if err := c.finishAhead(); err != nil {
+		return false, err
+	}
+	if s.blocksDone < len(blocks) {
+		block, err := c.nextBlock(s, blocks)
+		if err != nil {
+			return false, err
+		}
+		if err := c.Erase(block); err != nil || s.blocksDone < len(blocks) {
+			return false, err
+		}
+	}
+	s.blocksDone, s.opening = 0, wire.Opening{}
+	return true, nil
+}
+
+// nextBlock returns the block to erase now, and counts it. It goes from the last to the first, so
+// that the end mark is the first thing to go.
+func (c *Chip) nextBlock(s *Segment, blocks []layout.Range) (layout.Range, error) {
 	if s.blocksDone == 0 {
 		if err := c.invalidate(s); err != nil {
-			return false, err
+			return layout.Range{}, err
 		}
 		s.erases++
 	}
 	s.blocksDone++
-	if err := c.Erase(blocks[len(blocks)-s.blocksDone]); err != nil || s.blocksDone < len(blocks) {
-		return false, err
-	}
-	s.blocksDone, s.opening = 0, wire.Opening{}
-	return true, nil
+	return blocks[len(blocks)-s.blocksDone], nil
 }
 
 // eraseSegment is all the steps of eraseStep at once.

@@ -55,7 +55,7 @@ func Rows() []Row {
 		timed("crowded", peers{668.8, 639.9, 118.4, 0, 253.6}, 34.1, 95),
 		{Name: "mount", Unit: "ms", Workload: "tree", Decimals: 1, Peers: peers{52.6, 32.7, 20.5, 80.6, 8.4}, Target: 20,
 			figure: func(r wear.Result) float64 { return milliseconds(r.MountTime) }},
-		{Name: "stall", Unit: "ms", Workload: "log", Decimals: 1, Target: 50,
+		{Name: "stall", Unit: "ms", Workload: "log", Decimals: 1, Target: 5,
 			figure: func(r wear.Result) float64 { return milliseconds(r.WorstStall) }},
 		{Name: "lifetime", Workload: "wear", Decimals: 2, MoreIsBest: true, Peers: peers{0.20, 0.24, 0.49, 0, 0.25}, Target: 0.85,
 			figure: wear.Result.Lifetime},

@@ -88,7 +88,7 @@ func (r *Request) open() (*access.Opened, error) {
 	if r.Create {
 		openToWrite = r.OpenOrCreate
 	}
-	opened, err := openToWrite(volume.Options{Logger: r.Options.Logger, Owner: access.CurrentOwner()})
+	opened, err := openToWrite(volume.Options{Logger: r.Options.Logger, Owner: access.CurrentOwner(), EraseWhenIdle: true})
 	switch {
 	case err == nil || !target.IsFile(r.Name):
 		return opened, err

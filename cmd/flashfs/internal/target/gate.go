@@ -3,6 +3,7 @@ package target
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/console"
 	"github.com/flashfs/flashfs/layout"
@@ -62,6 +63,24 @@ func (g *gate) Program(address int64, p []byte) error {
 
 func (g *gate) Erase(r layout.Range) error {
 	return g.pass(func() error { return g.Chip.Erase(r) })
+}
+
+// StartErase needs no care at a signal: between calls the erase runs, and ends by itself. Putting
+// the locks back waits for that.
+func (g *gate) StartErase(block layout.Range) (longest time.Duration, err error) {
+	err = g.pass(func() (err error) {
+		longest, err = g.Chip.StartErase(block)
+		return err
+	})
+	return longest, err
+}
+
+func (g *gate) AwaitErase(limit time.Duration) (done bool, err error) {
+	err = g.pass(func() (err error) {
+		done, err = g.Chip.AwaitErase(limit)
+		return err
+	})
+	return done, err
 }
 
 func (g *gate) EraseAround(r layout.Range) error {
