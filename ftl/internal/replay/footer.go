@@ -9,7 +9,10 @@ import (
 type footer struct {
 	intact bool // its opening and end mark are
 	ruined bool // its opening has more wrong than rot explains
-	slots  int
+	// slots counts up to the first blank one. If damage has filled that, the count runs on into the records.
+	slots int
+	// sureSlots counts up to the last valid one, so every record lies before these.
+	sureSlots int
 	// slot is the last one that is valid, if any is. Nothing up to its summary can be a torn write.
 	slot    wire.Slot
 	hasSlot bool
@@ -51,7 +54,7 @@ func (l loader) parseFooter(s *segments.Segment, tail []byte) (f footer, ended b
 		}
 		slot, valid := wire.DecodeSlot(b, l.PlaceSalt(s.Sequence(), at))
 		if valid = valid && slot.Summary >= wire.HeaderSize && slot.Summary < at; valid {
-			f.slot, f.hasSlot = slot, true
+			f.slot, f.hasSlot, f.sureSlots = slot, true, f.slots+1
 		}
 		f.tornSlot = !valid
 		f.stopped = valid && (slot.Final || wire.Blank(b[wire.SlotSize-1:]))

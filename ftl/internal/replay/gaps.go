@@ -130,6 +130,10 @@ func (s *scanner) judgeTail(from int) {
 		s.lose(at, from, max(from+1, s.written))
 	case s.stopped:
 		s.tornTail = false
+	case s.final():
+		// Nothing is written after a final slot, so what fills the blank beside it never was a record.
+		s.tornTail = false
+		s.found(segments.Harmless(s.between(min(from, s.written-1), s.written), problemMarks))
 	case s.ruined && !s.hasSlot && (s.tornTail || s.slots == 0 || !s.endsInSummary()):
 		// No program tears the footer too. If it was blanked, so may commits before it have been.
 		s.lose(at, from, max(from+1, s.written))

@@ -1,6 +1,7 @@
 package replay_test
 
 import (
+	"bytes"
 	"errors"
 	"slices"
 	"testing"
@@ -29,8 +30,10 @@ func newLog(t *testing.T) *written {
 }
 
 // commit returns where its record is.
-func (w *written) commit() layout.Range {
-	entry, start := wire.Entry{ID: w.Index.NextID(), HasStat: true, Meta: []byte("some metadata")}, w.writer.Address()
+func (w *written) commit() layout.Range { return w.commitWith([]byte("some metadata")) }
+
+func (w *written) commitWith(meta []byte) layout.Range {
+	entry, start := wire.Entry{ID: w.Index.NextID(), HasStat: true, Meta: meta}, w.writer.Address()
 	chiptest.Check(w, w.writer.AppendCommit([]wire.Entry{entry}, entry.Bound()))
 	return layout.Range{Start: start, End: w.writer.Address()}
 }
@@ -87,5 +90,32 @@ func TestLabelsWithNoLogAreNoVolume(t *testing.T) {
 	v := chiptest.New(t, "64KiB").Afresh()
 	if _, err := replay.Load(v.Chip.Reader, v.Index); !errors.Is(err, fault.ErrNoVolume) {
 		t.Errorf("got %v", err)
+	}
+}
+
+// The slots end at a blank one. With that gone, blank bytes in a record can pass for it.
+func TestDamageBetweenRecordsAndSlotsHidesNoCommit(t *testing.T) {
+	for name, junk := range map[string][]byte{"zeros": make([]byte, wire.Unit), "noise": chiptest.Noise(wire.Unit), "rot": bytes.Repeat([]byte{0xFF, 0xFF, 0xFF, 0xFE}, wire.Unit)} {
+		for _, sealed := range []bool{false, true} {
+			w := newLog(t)
+			w.commit()
+			chiptest.Check(t, w.writer.Close())
+			at := w.writer.Position()
+			at.Closed = true
+			w.writer = head.Resume(w.Chip, w.Index, at)
+			w.commitWith(bytes.Repeat([]byte{0xFF}, 2*wire.SlotSize))
+			w.commit()
+			if sealed {
+				chiptest.Check(t, w.writer.Summarise())
+				next, err := head.Start(w.Chip, w.Index, w.Chip.All()[1], head.Handover{}, 0)
+				chiptest.Check(t, err)
+				chiptest.Check(t, errors.Join(w.writer.Seal(), next.Close()))
+			}
+			blank := w.Chip.SlotAt(w.writer.Position().Slots-1) - w.writer.Segment().End()
+			chiptest.Check(t, w.Model.Poke(w.writer.Address(), junk[:blank]))
+			if _, objects, lost := w.load(); objects != 3 || lost {
+				t.Errorf("%s, sealed: %v: %d of 3 objects; a loss is announced: %v", name, sealed, objects, lost)
+			}
+		}
 	}
 }

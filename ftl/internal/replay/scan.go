@@ -16,7 +16,7 @@ type scanner struct {
 	*contents
 	loader  loader
 	bytes   []byte
-	written int // where the last byte before the footer ends that is not blank
+	written int // where the last byte before the valid slots ends that is not blank
 }
 
 // scan reads a whole segment. A record that fails its check is a torn write if nothing valid
@@ -47,11 +47,11 @@ func (l loader) scan(s *segments.Segment, f footer) (*contents, error) {
 
 func (l loader) scanBytes(s *segments.Segment, f footer, b []byte) *contents {
 	sc := scanner{contents: &contents{Segment: s, footer: f, scanned: true}, loader: l, bytes: b[:l.FooterAt()]}
-	sc.written = max(wire.HeaderSize, l.SlotAt(f.slots))
-	if !f.intact || sc.written == wire.HeaderSize || !f.stopped && f.slots > 1 && !f.hasSlot {
-		sc.written = len(sc.bytes)
+	end := len(sc.bytes)
+	if f.intact {
+		end = l.SlotAt(f.sureSlots - 1)
 	}
-	sc.written = wire.WrittenLength(b[:sc.written])
+	sc.written = wire.WrittenLength(b[:end])
 	sc.findRecords()
 	sc.correctGaps()
 	sc.judgeGaps()
