@@ -37,7 +37,7 @@ func OpenDump(dump []byte, found Found, options Options) (*Log, error) {
 		return nil, err
 	}
 	options.ReadOnly = true
-	return newLog(dumpDevice{dump, found.Window.End}, found.Window, found.volume, options).open()
+	return newLog(dumpDevice{dump, found.Window.End}, found.Window, found.volume, options).open(nil)
 }
 
 // dumpDevice reads as a chip that is blank where the dump ends.

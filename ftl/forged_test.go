@@ -41,7 +41,7 @@ func TestSpentCountersTurnTheLogReadOnly(t *testing.T) {
 			// An opening that never joined the log is enough to raise it.
 			spare := r.segment(5)
 			r.overwrite(layout.Span(spare.Address(wire.OpeningAt), wire.OpeningSize), wire.Opening{Sequence: 1<<32 - 3, Victim: wire.NoVictim}.Encode(r.table().Volume, spare.Index))
-			must(r.Log.chip.ReadHeaders())
+			must(r.Log.chip.ReadHeaders(nil))
 		},
 		"ID": func(r *rig, _ ID) { r.index.UseIDsBelow(wire.MaxID) },
 		"version": func(r *rig, id ID) {

@@ -32,7 +32,7 @@ func Format(device media.Device, window layout.Range, serial uint32, options Opt
 			return nil, err
 		}
 	}
-	old, err := surveyDevice(device, window)
+	old, err := surveyDevice(device, window, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +89,7 @@ func abandon(device media.Device, window layout.Range, found Found, options Opti
 		return notice, nil
 	}
 	old := newLog(device, found.Window, found.volume, Options{Unwritable: options.Unwritable, Unreadable: options.Unreadable})
-	err = old.load()
+	err = old.load(nil)
 	if err == nil && !old.chip.Has(wire.Abandoned) {
 		old.chip.Set(wire.Abandoned)
 		err = fault.Retry(func() error {

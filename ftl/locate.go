@@ -1,10 +1,12 @@
 package ftl
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
 
+	"github.com/flashfs/flashfs/ftl/internal/segments"
 	"github.com/flashfs/flashfs/ftl/internal/wire"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/media"
@@ -85,26 +87,48 @@ func newness(v wire.Volume) uint32 {
 	return uint32(v.Generation)<<16 | uint32(v.Version)<<8 | uint32(v.Features)
 }
 
-func surveyDevice(device media.Device, within layout.Range) (*survey, error) {
+// surveyDevice reads the labels in a range. The end of a segment and the start of the next take one
+// command. If there are edges, it reads as much of both as opening the volume needs, and keeps that there.
+func surveyDevice(device media.Device, within layout.Range, edges segments.Edges) (*survey, error) {
+	headerSize, tailSize := int64(wire.LabelSize), int64(len(wire.EndMark))
+	if edges != nil {
+		headerSize, tailSize = segments.HeadSize, int64(segments.TailSize)
+	}
+	// around returns that many bytes before an address, and the header after it, as far as that is within.
+	around := func(address, before int64) (tail, header []byte, err error) {
+		b := make([]byte, before+min(headerSize, within.End-address))
+		if err := device.Read(address-before, b); err != nil {
+			return nil, nil, fmt.Errorf("looking for a volume at %#x: %w", address-before, err)
+		}
+		return b[:before:before], b[before:], nil
+	}
 	s := newSurvey(within)
-	header, end := make([]byte, wire.LabelSize), make([]byte, len(wire.EndMark))
+	var header []byte // at address, if it has been read
 	for address := within.Start; address+wire.LabelSize <= within.End; {
-		if err := device.Read(address, header); err != nil {
-			return nil, fmt.Errorf("looking for a volume at %#x: %w", address, err)
+		var tail, next []byte
+		var err error
+		if header == nil {
+			_, header, err = around(address, 0)
 		}
-		step := int64(wire.Unit)
-		if label, ok := wire.DecodeLabel(header); ok {
+		label, labelled := wire.DecodeLabel(header)
+		end := address + label.SegmentSize
+		if labelled && end <= within.End {
+			tail, next, err = around(end, tailSize)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if labelled {
 			s.add(address, label)
-			if markAt := address + label.SegmentSize - int64(len(end)); address+label.SegmentSize <= within.End {
-				if err := device.Read(markAt, end); err != nil {
-					return nil, fmt.Errorf("looking for a volume at %#x: %w", markAt, err)
-				}
-				if string(end) == wire.EndMark {
-					step = label.SegmentSize
-				}
-			}
 		}
-		address += step
+		if tail != nil && edges != nil {
+			edges.Keep(layout.Range{Start: address, End: end}, header, tail)
+		}
+		if bytes.HasSuffix(tail, []byte(wire.EndMark)) {
+			address, header = end, next
+		} else {
+			address, header = address+wire.Unit, nil
+		}
 	}
 	return s, nil
 }
@@ -112,16 +136,20 @@ func surveyDevice(device media.Device, within layout.Range) (*survey, error) {
 // Locate returns the volumes that start at a multiple of 4 KiB from the start of within. It reads a
 // few bytes of each segment, and of each 4 KiB elsewhere.
 func Locate(device media.Device, within layout.Range) ([]Found, error) {
-	s, err := surveyDevice(device, within.Intersect(device.Geometry().Whole()))
+	return locate(device, within, nil)
+}
+
+func locate(device media.Device, within layout.Range, edges segments.Edges) ([]Found, error) {
+	s, err := surveyDevice(device, within.Intersect(device.Geometry().Whole()), edges)
 	if err != nil {
 		return nil, err
 	}
 	return s.volumes(), nil
 }
 
-// identify returns the volume that fills window.
-func identify(device media.Device, window layout.Range, unreadable []layout.Range) (wire.Volume, error) {
-	found, err := Locate(device, window)
+// identify returns the volume that fills window, and keeps in edges what it has read.
+func identify(device media.Device, window layout.Range, unreadable []layout.Range, edges segments.Edges) (wire.Volume, error) {
+	found, err := locate(device, window, edges)
 	switch chip := device.Geometry().Size; {
 	case err != nil:
 		return wire.Volume{}, err

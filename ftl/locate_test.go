@@ -111,3 +111,14 @@ func TestStoredLabelInAHalfErasedSegmentDoesNotHideTheVolume(t *testing.T) {
 	r.overwrite(layout.Span(last.Start+wire.Unit, wire.LabelSize), wire.Label{Volume: r.table().Volume}.Encode())
 	r.crash()
 }
+
+func TestOpeningTakesAboutTwoReadsASegment(t *testing.T) {
+	r := newRig(t, "SST26WF080B")
+	r.fill(func() []byte { return r.noise(20_000) })
+	r.check(r.Close())
+	reads := 0
+	must(Open(&faultyDevice{Device: drive(r.chip), onRead: func(int64, []byte) { reads++ }}, r.Window(), Options{}))
+	if reads > 2*r.table().Segments()+5 {
+		t.Errorf("%d reads for %d segments", reads, r.table().Segments())
+	}
+}

@@ -69,7 +69,8 @@ type Log struct {
 // Open opens the log that fills window. Unless the log is read-only, it also recovers from a power
 // cut, so that every later Open finds what this one did.
 func Open(device media.Device, window layout.Range, options Options) (*Log, error) {
-	volume, err := identify(device, window, options.Unreadable)
+	edges := segments.Edges{}
+	volume, err := identify(device, window, options.Unreadable, edges)
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +79,7 @@ func Open(device media.Device, window layout.Range, options Options) (*Log, erro
 			return nil, err
 		}
 	}
-	return newLog(device, window, volume, options).open()
+	return newLog(device, window, volume, options).open(edges)
 }
 
 func newLog(device media.Device, window layout.Range, volume wire.Volume, options Options) *Log {

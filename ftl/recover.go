@@ -15,8 +15,8 @@ import (
 )
 
 // open finishes Open.
-func (l *Log) open() (*Log, error) {
-	if err := l.load(); err != nil {
+func (l *Log) open(edges segments.Edges) (*Log, error) {
+	if err := l.load(edges); err != nil {
 		return nil, err
 	}
 	if l.chip.Has(wire.Abandoned) {
@@ -39,8 +39,8 @@ func (l *Log) open() (*Log, error) {
 }
 
 // load builds the log's state from the chip, and writes nothing.
-func (l *Log) load() error {
-	found, err := replay.Load(l.chip.Reader, l.index)
+func (l *Log) load(edges segments.Edges) error {
+	found, err := replay.Load(l.chip.Reader, edges, l.index)
 	if err != nil {
 		return err
 	}
@@ -73,7 +73,7 @@ func (l *Log) confirmLosses() error {
 		return nil
 	}
 	again := l.chip.Afresh()
-	found, err := replay.Load(again, index.New(again.Shape, again.CanPointInto))
+	found, err := replay.Load(again, nil, index.New(again.Shape, again.CanPointInto))
 	if err == nil && (!slices.Equal(losses, again.Losses()) || len(l.doubted) != len(found.Doubted)) {
 		return fault.ErrUnsteady
 	}

@@ -65,17 +65,14 @@ func (m *mover) moveRun(o *index.Object, run []index.Piece) error {
 		}
 	}
 	data := make([]byte, e.Length)
-	for _, p := range run {
-		err := m.reader.ReadPiece(p, data, e.Offset)
-		switch {
-		case errors.Is(err, fault.ErrDamaged) && len(run) == 1:
-			m.add(o, wire.LostExtent(p.Start, p.End, p.Extent.Version), nil)
-			return nil
-		case errors.Is(err, fault.ErrDamaged):
-			return m.moveApart(o, run)
-		case err != nil:
-			return err
-		}
+	switch _, err := m.reader.ReadPieces(run, data, e.Offset); {
+	case errors.Is(err, fault.ErrDamaged) && len(run) == 1:
+		m.add(o, wire.LostExtent(run[0].Start, run[0].End, e.Version), nil)
+		return nil
+	case errors.Is(err, fault.ErrDamaged):
+		return m.moveApart(o, run)
+	case err != nil:
+		return err
 	}
 	if packed, pays := squeeze.Compress(data, m.volume.Reach()); pays {
 		data, e.Compressed = packed, true

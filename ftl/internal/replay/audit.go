@@ -20,7 +20,7 @@ func holdsRecords(s, head *segments.Segment) bool {
 }
 
 // scanAll scans each segment of the log, whatever its slots say.
-func (l loader) scanAll(head *segments.Segment, visit func(*contents)) error {
+func (l *loader) scanAll(head *segments.Segment, visit func(*contents)) error {
 	for _, s := range l.Where(func(s *segments.Segment) bool { return holdsRecords(s, head) }) {
 		f, err := l.readFooter(s)
 		if err != nil {
@@ -37,11 +37,11 @@ func (l loader) scanAll(head *segments.Segment, visit func(*contents)) error {
 
 // Audit reads every commit and summary of an open log, and notes the damage in the table.
 func Audit(chip *segments.Reader, head *segments.Segment) error {
-	l := loader{chip}
+	l := &loader{Reader: chip}
 	return l.scanAll(head, func(c *contents) { l.noteFindings(c, head) })
 }
 
-func (l loader) noteFindings(c *contents, head *segments.Segment) {
+func (l *loader) noteFindings(c *contents, head *segments.Segment) {
 	if !c.HeaderIntact() {
 		l.Note(c.Segment, segments.Harmless(layout.Span(c.Span.Start, wire.HeaderSize), problemMarks))
 	}
@@ -69,7 +69,8 @@ type Record struct {
 func Records(chip *segments.Reader, head *segments.Segment) ([]Record, error) {
 	var records []Record
 	listed := map[layout.Range]bool{}
-	err := loader{chip}.scanAll(head, func(c *contents) {
+	l := &loader{Reader: chip}
+	err := l.scanAll(head, func(c *contents) {
 		for _, r := range c.records {
 			record := Record{Range: layout.Span(c.Address(r.at), int64(r.size)), Sequence: c.Sequence(), Kind: r.kind}
 			for _, entry := range r.Entries {

@@ -29,7 +29,7 @@ type contents struct {
 }
 
 // contentsOf reads a segment's summaries if they tell all, and otherwise the whole segment.
-func (l loader) contentsOf(s *segments.Segment) (*contents, error) {
+func (l *loader) contentsOf(s *segments.Segment) (*contents, error) {
 	f, err := l.readFooter(s)
 	if err != nil {
 		return nil, err
@@ -44,17 +44,12 @@ func (l loader) contentsOf(s *segments.Segment) (*contents, error) {
 }
 
 // readSummaries follows the summaries back from the slot, and reports whether all were intact.
-func (l loader) readSummaries(c *contents) (bool, error) {
+func (l *loader) readSummaries(c *contents) (bool, error) {
 	for at, before := c.slot.Summary, l.SegmentBytes; at != 0; {
 		if at < wire.HeaderSize || at+wire.RecordHeaderSize > before {
 			return false, nil
 		}
-		header, err := l.Read(c.Address(at), wire.RecordHeaderSize)
-		kind, size := wire.Header(header)
-		if err != nil || kind != wire.KindSummary || at+size > before {
-			return false, err
-		}
-		b, err := l.Read(c.Address(at), size)
+		b, err := l.readSummary(c.Segment, at, before)
 		if err != nil || !wire.Intact(b, l.PlaceSalt(c.Sequence(), at)) {
 			return false, err
 		}
@@ -74,8 +69,28 @@ func (l loader) readSummaries(c *contents) (bool, error) {
 	return wire.Blank(next), err
 }
 
+// readSummary returns the unchecked record of the summary that lies in a range, or nil. It guesses
+// the size, so that one command is mostly enough.
+func (l *loader) readSummary(s *segments.Segment, at, before int) ([]byte, error) {
+	const margin = 64
+	guess := l.summarySize + l.summarySize/4 + margin
+	if at == wire.HeaderSize {
+		guess = segments.FirstRecordSize
+	}
+	b, err := l.ReadEdge(l.edges, s.Address(at), min(before-at, guess))
+	kind, size := wire.Header(b)
+	if err != nil || kind != wire.KindSummary || at+size > before {
+		return nil, err
+	}
+	if l.summarySize = max(size, l.summarySize*3/4); size <= len(b) {
+		return b[:size], nil
+	}
+	rest, err := l.Read(s.Address(at+len(b)), size-len(b))
+	return append(b, rest...), err
+}
+
 // parse decodes a record that has passed its check.
-func (l loader) parse(c *contents, at int, b []byte) (r record, ok bool) {
+func (l *loader) parse(c *contents, at int, b []byte) (r record, ok bool) {
 	r = record{at: at, size: len(b)}
 	switch r.kind, _ = wire.Header(b); r.kind {
 	case wire.KindCommit:

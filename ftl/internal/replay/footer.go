@@ -25,10 +25,10 @@ type footer struct {
 func (f footer) final() bool  { return f.hasSlot && f.slot.Final }
 func (f footer) closed() bool { return f.stopped && !f.slot.Final }
 
-func (l loader) readFooter(s *segments.Segment) (footer, error) {
-	for slots := 4; ; slots *= 8 {
-		from := max(wire.HeaderSize, l.SlotAt(slots-1))
-		tail, err := l.Read(s.Address(from), l.SegmentBytes-from)
+func (l *loader) readFooter(s *segments.Segment) (footer, error) {
+	for size := segments.TailSize; ; size *= 8 {
+		from := max(wire.HeaderSize, l.SegmentBytes-size)
+		tail, err := l.ReadEdge(l.edges, s.Address(from), l.SegmentBytes-from)
 		if err != nil {
 			return footer{}, err
 		}
@@ -39,7 +39,7 @@ func (l loader) readFooter(s *segments.Segment) (footer, error) {
 }
 
 // parseFooter reads the footer from the last bytes of a segment, and reports whether they held all of it.
-func (l loader) parseFooter(s *segments.Segment, tail []byte) (f footer, ended bool) {
+func (l *loader) parseFooter(s *segments.Segment, tail []byte) (f footer, ended bool) {
 	from := l.SegmentBytes - len(tail)
 	fixed := tail[len(tail)-wire.FooterSize:]
 	_, hasOpening := wire.DecodeOpening(fixed, l.Volume, s.Index)

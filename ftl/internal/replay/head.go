@@ -10,7 +10,7 @@ import (
 // A segment joins by its first roster. If nothing was written after that, the roster may be a torn
 // record that reads as valid only now. But then the log is the same with the segment as without, so
 // it is left out wherever the log is still whole without it.
-func (l loader) chooseHead(newestFirst []*segments.Segment, newestOfAll bool) (*contents, error) {
+func (l *loader) chooseHead(newestFirst []*segments.Segment, newestOfAll bool) (*contents, error) {
 	if len(newestFirst) == 0 {
 		return nil, nil
 	}
@@ -55,7 +55,7 @@ func (c *contents) usedAfterJoining() bool {
 }
 
 // untouched reports whether the victim of an opening shows no sign of an erase.
-func (l loader) untouched(victim *segments.Segment, opening wire.Opening) (bool, error) {
+func (l *loader) untouched(victim *segments.Segment, opening wire.Opening) (bool, error) {
 	if !victim.HeaderIntact() || victim.Sequence() >= opening.Sequence {
 		return false, nil
 	}

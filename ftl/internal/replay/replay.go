@@ -26,7 +26,12 @@ import (
 const maxWork = 4
 
 // A loader reads the segments of a log.
-type loader struct{ *segments.Reader }
+type loader struct {
+	*segments.Reader
+	edges segments.Edges
+	// summarySize is about that of the largest summary of late.
+	summarySize int
+}
 
 // Head is where writing stopped.
 type Head struct {
@@ -50,9 +55,9 @@ type Result struct {
 }
 
 // Load fills the chip's table and an empty index. Of a volume that is abandoned, it reads only the head.
-func Load(chip *segments.Reader, into *index.Index) (Result, error) {
-	l := loader{chip}
-	opened, err := l.ReadHeaders()
+func Load(chip *segments.Reader, edges segments.Edges, into *index.Index) (Result, error) {
+	l := &loader{Reader: chip, edges: edges}
+	opened, err := l.ReadHeaders(edges)
 	if err != nil {
 		return Result{}, err
 	}
@@ -82,7 +87,7 @@ func Load(chip *segments.Reader, into *index.Index) (Result, error) {
 }
 
 // adoptRoster gives each segment its role.
-func (l loader) adoptRoster(newest *contents, opened []*segments.Segment, into *index.Index) error {
+func (l *loader) adoptRoster(newest *contents, opened []*segments.Segment, into *index.Index) error {
 	source := newest
 	for older := opened[slices.Index(opened, newest.Segment)+1:]; len(source.rosters()) == 0 && len(older) > 0; older = older[1:] {
 		var err error
@@ -109,7 +114,7 @@ func (l loader) adoptRoster(newest *contents, opened []*segments.Segment, into *
 	return nil
 }
 
-func (l loader) resultFor(newest *contents) Result {
+func (l *loader) resultFor(newest *contents) Result {
 	// A newer opening is from a head that never joined the log. It must not outrank later commits.
 	clean := newest.closed() && newest.Sequence() == l.LastSequence()
 	h := Head{Segment: newest.Segment, Slots: newest.slots, Closed: newest.closed(), Torn: !clean || newest.scanned}
@@ -124,7 +129,7 @@ func (l loader) resultFor(newest *contents) Result {
 	return Result{Head: h, Clean: clean, SafeSpares: l.safeSpares(newest)}
 }
 
-func (l loader) safeSpares(newest *contents) []*segments.Segment {
+func (l *loader) safeSpares(newest *contents) []*segments.Segment {
 	rosters := newest.rosters()
 	if newest.stopped || len(rosters) < 2 || rosters[len(rosters)-1] != len(newest.records)-1 {
 		return nil
@@ -136,7 +141,7 @@ func (l loader) safeSpares(newest *contents) []*segments.Segment {
 }
 
 // replay applies the entries of all segments of the log, oldest first.
-func (l loader) replay(newest *contents, into *index.Index) (doubted []*index.Object, err error) {
+func (l *loader) replay(newest *contents, into *index.Index) (doubted []*index.Object, err error) {
 	inLog := l.Where((*segments.Segment).InLog)
 	slices.SortStableFunc(inLog, func(a, b *segments.Segment) int { return cmp.Compare(a.Sequence(), b.Sequence()) })
 	var named []uint64
@@ -160,7 +165,7 @@ func (l loader) replay(newest *contents, into *index.Index) (doubted []*index.Ob
 	return into.EndReplay(named), nil
 }
 
-func (l loader) replaySegment(c *contents, into *index.Index) error {
+func (l *loader) replaySegment(c *contents, into *index.Index) error {
 	c.ResumeAt(c.recordsEnd())
 	for _, r := range c.effective() {
 		for i := range r.Entries {

@@ -47,7 +47,7 @@ func (w *written) load() (found replay.Result, objects int, lost bool) {
 	v := w.Afresh()
 	w.Model.BeforeWrite(func(write model.Write) { w.Errorf("a replay wrote to %v", write.Range) })
 	defer w.Model.BeforeWrite(nil)
-	found, err := replay.Load(v.Chip.Reader, v.Index)
+	found, err := replay.Load(v.Chip.Reader, nil, v.Index)
 	chiptest.Check(w, err)
 	return found, len(slices.Collect(v.Index.Objects())), v.Chip.Has(wire.CommitsLost)
 }
@@ -58,7 +58,7 @@ func TestClosedLogIsReadFromItsSummariesAlone(t *testing.T) {
 	w.commit()
 	chiptest.Check(t, w.writer.Close())
 	w.Model.ResetStats()
-	if found, objects, lost := w.load(); !found.Clean || found.Head.Torn || objects != 2 || lost || w.Model.Stats().Read.Bytes > 2000 {
+	if found, objects, lost := w.load(); !found.Clean || found.Head.Torn || objects != 2 || lost || w.Model.Stats().Read.Bytes >= w.Chip.SegmentSize {
 		t.Errorf("%d objects from %d bytes; lost: %v; %+v", objects, w.Model.Stats().Read.Bytes, lost, found)
 	}
 }
@@ -88,7 +88,7 @@ func TestSegmentWithNoRosterIsNotTheHead(t *testing.T) {
 
 func TestLabelsWithNoLogAreNoVolume(t *testing.T) {
 	v := chiptest.New(t, "64KiB").Afresh()
-	if _, err := replay.Load(v.Chip.Reader, v.Index); !errors.Is(err, fault.ErrNoVolume) {
+	if _, err := replay.Load(v.Chip.Reader, nil, v.Index); !errors.Is(err, fault.ErrNoVolume) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -14,14 +14,14 @@ const maxGaps = 256
 // A scanner finds every record of a segment, whatever lies between them.
 type scanner struct {
 	*contents
-	loader  loader
+	loader  *loader
 	bytes   []byte
 	written int // where the last byte before the valid slots ends that is not blank
 }
 
 // scan reads a whole segment. A record that fails its check is a torn write if nothing valid
 // follows it, and damage otherwise.
-func (l loader) scan(s *segments.Segment, f footer) (*contents, error) {
+func (l *loader) scan(s *segments.Segment, f footer) (*contents, error) {
 	b, err := l.Read(s.Span.Start, l.SegmentBytes)
 	if err != nil {
 		return nil, err
@@ -45,7 +45,7 @@ func (l loader) scan(s *segments.Segment, f footer) (*contents, error) {
 	return c, nil
 }
 
-func (l loader) scanBytes(s *segments.Segment, f footer, b []byte) *contents {
+func (l *loader) scanBytes(s *segments.Segment, f footer, b []byte) *contents {
 	sc := scanner{contents: &contents{Segment: s, footer: f, scanned: true}, loader: l, bytes: b[:l.FooterAt()]}
 	end := len(sc.bytes)
 	if f.intact {

@@ -59,12 +59,12 @@ func (r *Reader) ReadSteadily(where layout.Range, good func([]byte) bool) ([]byt
 
 // ReadHeaders fills the table from each segment's label and opening. It returns the segments that
 // have an opening, newest first.
-func (r *Reader) ReadHeaders() ([]*Segment, error) {
+func (r *Reader) ReadHeaders(edges Edges) ([]*Segment, error) {
 	for _, s := range r.all {
 		if s.Overlaps(r.Locks.Unreadable) {
 			continue
 		}
-		if err := r.readHeader(s); err != nil {
+		if err := r.readHeader(s, edges); err != nil {
 			return nil, err
 		}
 		r.sequence = max(r.sequence, s.Sequence())
@@ -75,8 +75,8 @@ func (r *Reader) ReadHeaders() ([]*Segment, error) {
 	return opened, nil
 }
 
-func (r *Reader) readHeader(s *Segment) error {
-	header, err := r.Read(s.Span.Start, wire.HeaderSize)
+func (r *Reader) readHeader(s *Segment, edges Edges) error {
+	header, err := r.ReadEdge(edges, s.Span.Start, wire.HeaderSize)
 	if err != nil {
 		return err
 	}
@@ -87,10 +87,11 @@ func (r *Reader) readHeader(s *Segment) error {
 	opening, opened := wire.DecodeOpening(header[wire.OpeningAt:], r.Volume, s.Index)
 	s.headerIntact = labelled && opened
 	if !opened {
-		footer, err := r.Read(s.Address(r.FooterAt()), wire.FooterSize)
+		tail, err := r.ReadEdge(edges, s.Address(r.SegmentBytes-TailSize), TailSize)
 		if err != nil {
 			return err
 		}
+		footer := tail[TailSize-wire.FooterSize:]
 		// Blank proves nothing, for a cut erase can look so. The marks written after it do.
 		s.erased = labelled && wire.Blank(header[wire.ClaimAt:]) &&
 			wire.Blank(footer[:wire.OpeningSize]) && string(footer[wire.OpeningSize:]) == wire.EndMark

@@ -21,7 +21,7 @@ func TestHeadersGiveBackWhatWasWritten(t *testing.T) {
 	chiptest.Check(t, v.Chip.Prepare(used))
 
 	again := v.Afresh().Chip
-	opened, err := again.ReadHeaders()
+	opened, err := again.ReadHeaders(nil)
 	if err != nil || len(opened) != 2 || opened[0].Index != 2 || opened[1].Index != 5 {
 		t.Fatalf("got %v, %v; want segments 2 and 5", opened, err)
 	}
@@ -34,7 +34,7 @@ func TestBlankSegmentWithNoMarksIsNotTakenForErased(t *testing.T) {
 	v := chiptest.New(t, "64KiB")
 	chiptest.Check(t, v.Device.Erase(v.Chip.All()[3].Span))
 	again := v.Afresh().Chip
-	if _, err := again.ReadHeaders(); err != nil || again.All()[3].Erased() || !again.All()[4].Erased() {
+	if _, err := again.ReadHeaders(nil); err != nil || again.All()[3].Erased() || !again.All()[4].Erased() {
 		t.Errorf("erased: %v; %v", again.All()[3].Erased(), err)
 	}
 }

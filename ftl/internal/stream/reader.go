@@ -22,6 +22,7 @@ type Reader struct {
 	chip  *segments.Reader
 	index *index.Index
 	cache cache
+	ahead ahead
 }
 
 // NewReader returns a reader with an empty cache.
@@ -73,23 +74,24 @@ func (r *Reader) readCommitted(o *index.Object, p []byte, offset, start, end int
 	if start >= end {
 		return nil
 	}
+	pieces, covered := make([]index.Piece, 0, 8), start
 	for piece := range o.PiecesIn(start, end) {
-		if piece.Start > start {
+		if piece.Start > covered {
 			break
 		}
-		if err := r.ReadPiece(piece, p[start-offset:end-offset], start); err != nil {
-			return err
-		}
-		start = piece.End
+		pieces, covered = append(pieces, piece), piece.End
 	}
-	if start < end {
-		return fmt.Errorf("%w: the bytes from %d on are missing", fault.ErrDamaged, start)
+	if _, err := r.ReadPieces(pieces, p[start-offset:end-offset], start); err != nil {
+		return err
+	}
+	if covered < end {
+		return fmt.Errorf("%w: the bytes from %d on are missing", fault.ErrDamaged, covered)
 	}
 	return nil
 }
 
-// ReadPiece copies what a piece has of p, which is zeroed and begins at offset.
-func (r *Reader) ReadPiece(piece index.Piece, p []byte, offset int64) error {
+// readPiece copies what a piece has of p, which is zeroed and begins at offset.
+func (r *Reader) readPiece(piece index.Piece, p []byte, offset int64) error {
 	e := piece.Extent
 	switch e.Place {
 	case wire.Hole:
@@ -133,7 +135,7 @@ func (r *Reader) ReadRecord(e *index.Extent) ([]byte, error) {
 	if e.Place == wire.Embedded {
 		salt = r.chip.PlaceSalt(home.Sequence(), int(e.Address))
 	}
-	record, err := r.chip.Read(where.Start, int(where.Size()))
+	record, err := r.read(where)
 	if err != nil || wire.Intact(record, salt) {
 		return record, err
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/flashfs/flashfs/ftl/internal/chiptest"
@@ -70,5 +71,22 @@ func TestPackedExtentFitsItsLimitAndHoldsAPrefix(t *testing.T) {
 				t.Errorf("with a limit of %d: %+v", limit, e)
 			}
 		}
+	}
+}
+
+func TestRecordsThatLieTogetherTakeOneCommandAndAreEachChecked(t *testing.T) {
+	v := chiptest.New(t, "64KiB")
+	s := v.Join(t, 0)
+	for i := range int64(50) {
+		v.Write(t, s, 1, 2*i, []byte("ab"))
+		v.Write(t, s, 2, 2*i, []byte("cd"))
+	}
+	v.Model.ResetStats()
+	if got, err := readAll(v, stage.New(v.Index)); got != strings.Repeat("ab", 50) || v.Model.Stats().Read.Commands != 1 {
+		t.Errorf("got %q, %v, in %d reads", got, err, v.Model.Stats().Read.Commands)
+	}
+	chiptest.Check(t, v.Model.Poke(s.Address(wire.HeaderSize+20*wire.RecordSize(2)+wire.RecordHeaderSize), []byte("xy")))
+	if got, err := readAll(v, stage.New(v.Index)); got != "" || !errors.Is(err, fault.ErrDamaged) {
+		t.Errorf("got %q, %v", got, err)
 	}
 }

@@ -72,7 +72,7 @@ func (r *Reader) Restate(o *index.Object, entry *wire.Entry) ([]stage.Span, erro
 			continue
 		}
 		data := make([]byte, min(p.End-p.Start, wire.MaxExtent))
-		switch err := r.ReadPiece(p, data, p.Start); {
+		switch err := r.readPiece(p, data, p.Start); {
 		case errors.Is(err, fault.ErrDamaged) && entry.Stat.Flags&wire.Locks == 0:
 			entry.Extents = append(entry.Extents, wire.LostExtent(p.Start, p.End, entry.Stat.Version))
 		case err != nil:
