@@ -52,6 +52,9 @@ func (l *Log) maintain() error {
 		_, err := l.moveFrom(victim, l.moveBudget)
 		return err
 	}
+	if l.head.Room() >= l.chip.Slack && l.joiner.Due() {
+		return l.joinSlice(l.moveBudget)
+	}
 	return nil
 }
 

@@ -48,3 +48,11 @@ func unlessShortOfRoom(err error) error {
 
 // ifThereIsRoom does optional work, and tries again if a program does not take.
 func ifThereIsRoom(work func() error) error { return unlessShortOfRoom(fault.Retry(work)) }
+
+// explainNoSpace adds a reason to [ErrNoSpace], and leaves other errors as they are.
+func explainNoSpace(err error, reason string) error {
+	if errors.Is(err, ErrNoSpace) {
+		return fmt.Errorf("%w: %s", err, reason)
+	}
+	return err
+}

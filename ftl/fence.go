@@ -1,8 +1,6 @@
 package ftl
 
 import (
-	"fmt"
-
 	"github.com/flashfs/flashfs/ftl/internal/fault"
 	"github.com/flashfs/flashfs/ftl/internal/segments"
 	"github.com/flashfs/flashfs/layout"
@@ -34,8 +32,8 @@ func (l *Log) vacate(leaving []*segments.Segment) error {
 	if len(leaving) == 0 {
 		return nil
 	}
-	if !l.planner.FitsWithout(len(leaving)) {
-		return fmt.Errorf("%w: what is stored does not fit without those blocks", ErrNoSpace)
+	if err := l.joinUntil(func() bool { return l.planner.FitsWithout(len(leaving)) }); err != nil {
+		return explainNoSpace(err, "what is stored does not fit without those blocks")
 	}
 	l.moveBudget = l.chip.SegmentBytes
 	for _, s := range leaving {

@@ -54,6 +54,7 @@ type Log struct {
 	source  *move.Source
 	blocks  locked.Blocks
 	planner *policy.Planner
+	joiner  *policy.Joiner
 	head    *head.Head
 
 	lastTime   int64  // of the latest change, in microseconds
@@ -90,6 +91,7 @@ func newLog(device media.Device, window layout.Range, volume wire.Volume, option
 	l.source = move.NewSource(l.chip.Table, l.index, l.reader)
 	l.blocks = locked.NewBlocks(l.chip, l.index)
 	l.planner = policy.NewPlanner(policy.NewSpace(table, l.index), !options.DynamicLevelingOnly)
+	l.joiner = policy.NewJoiner(l.planner.Space)
 	if options.ReadOnly {
 		l.stopped = ErrReadOnly
 	}

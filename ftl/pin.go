@@ -119,8 +119,8 @@ func (l *Log) relock(o *index.Object, locks wire.Flags, blocks []layout.Range) e
 	if err != nil {
 		return err
 	}
-	if !l.planner.WithinCapacity(l.stage.Need(), policy.RequestToCopy(o.Stored())) {
-		return fmt.Errorf("%w: unlocking copies the object back into the log", ErrNoSpace)
+	if err := l.joinUntil(func() bool { return l.planner.WithinCapacity(l.stage.Need(), policy.RequestToCopy(o.Stored())) }); err != nil {
+		return explainNoSpace(err, "unlocking copies the object back into the log")
 	}
 	return fault.Retry(func() error {
 		w, entry := dataWriter{log: l}, entry

@@ -126,10 +126,7 @@ func (l *Log) admit(request policy.Request) error {
 			return err
 		}
 	}
-	if !l.planner.WithinCapacity(l.stage.Need(), request) {
-		return ErrNoSpace
-	}
-	return nil
+	return l.joinUntil(func() bool { return l.planner.WithinCapacity(l.stage.Need(), request) })
 }
 
 // WriteAt stages p at offset, and sets both of the object's times to now. If not all of p fits, it

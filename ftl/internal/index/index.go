@@ -27,9 +27,9 @@ type Index struct {
 	accounts []account
 	nextID   uint64
 
-	footprint        int
-	removalFootprint int
-	work             int64
+	footprint          int
+	removalFootprint   int
+	work, extentsAdded int64
 }
 
 // New returns an empty index. An entry can outlast the data that it points at, so canPointInto must
@@ -57,6 +57,9 @@ func (x *Index) UseIDsBelow(next uint64) { x.nextID = max(x.nextID, next) }
 
 // Work measures the effort of applying entries so far, which a forged log could make endless.
 func (x *Index) Work() int64 { return x.work }
+
+// ExtentsAdded counts the extents that have ever become visible.
+func (x *Index) ExtentsAdded() int64 { return x.extentsAdded }
 
 // RecordOf returns where on the chip the record with an extent's bytes is.
 func (x *Index) RecordOf(e *Extent) layout.Range {
@@ -151,6 +154,7 @@ func (x *Index) overlay(e *Extent) {
 	if !e.Live() {
 		return
 	}
+	x.extentsAdded++
 	x.addFact(o, e.home, e.Bound())
 	x.chargeData(e)
 	o.stored += int64(e.Stored)

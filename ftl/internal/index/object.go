@@ -50,6 +50,9 @@ func (o *Object) Restated() wire.Entry { return wire.Entry{ID: o.id, HasStat: tr
 // Pieces yields all the object's pieces, in order.
 func (o *Object) Pieces() iter.Seq[Piece] { return o.pieces.all() }
 
+// PieceCount returns how many pieces the object has.
+func (o *Object) PieceCount() int { return o.pieces.count() }
+
 // PiecesIn yields the pieces that overlap a range, whole and in order.
 func (o *Object) PiecesIn(start, end int64) iter.Seq[Piece] { return o.pieces.in(start, end) }
 

@@ -42,6 +42,16 @@ func (s *pieceSet) remove(p Piece) {
 	}
 }
 
+func (s *pieceSet) count() int {
+	switch {
+	case s.tree != nil:
+		return s.tree.Len()
+	case s.only.Extent != nil:
+		return 1
+	}
+	return 0
+}
+
 func (s *pieceSet) last() (p Piece, found bool) {
 	if s.tree == nil {
 		return s.only, s.only.Extent != nil

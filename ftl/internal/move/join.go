@@ -45,17 +45,21 @@ func (m *mover) nextRun(pieces []index.Piece) int {
 	return n
 }
 
-// moveRun rewrites adjoining pieces as one extent. It has the highest of their versions, and so
-// hides all that they hid.
-func (m *mover) moveRun(o *index.Object, run []index.Piece) error {
-	e := wire.Extent{Offset: run[0].Start, Length: run[len(run)-1].End - run[0].Start, Place: wire.Separate}
+// joined returns the extent that stands for adjoining pieces, and how much it adds to the object's
+// weight. It has the highest of their versions, and so hides all that they hid.
+func joined(run []index.Piece) (e wire.Extent, gain uint32) {
+	e = wire.Extent{Offset: run[0].Start, Length: run[len(run)-1].End - run[0].Start, Place: wire.Separate}
 	for _, p := range run {
 		e.Version = max(e.Version, p.Extent.Version)
-	}
-	gain, statBound := wire.WeightOf(e.Length, e.Version), 0
-	for _, p := range run {
 		gain -= wire.WeightOf(p.End-p.Start, p.Extent.Version)
 	}
+	return e, gain + wire.WeightOf(e.Length, e.Version)
+}
+
+// moveRun rewrites adjoining pieces as one extent.
+func (m *mover) moveRun(o *index.Object, run []index.Piece) error {
+	e, gain := joined(run)
+	statBound := 0
 	if gain != 0 {
 		statBound = o.Stat().Bound()
 	}
@@ -78,7 +82,12 @@ func (m *mover) moveRun(o *index.Object, run []index.Piece) error {
 		data, e.Compressed = packed, true
 	}
 	e.Stored = len(data)
-	if gain != 0 {
+	m.addJoined(o, e, data, gain)
+	return nil
+}
+
+func (m *mover) addJoined(o *index.Object, e wire.Extent, stored []byte, gain uint32) {
+	if statBound := o.Stat().Bound(); gain != 0 {
 		// The stat must be in the extent's own commit, so room is made for both at once.
 		m.weight += gain
 		m.startBatchUnlessFits(statBound + e.Bound() + wire.IDBound(o.ID()))
@@ -86,8 +95,7 @@ func (m *mover) moveRun(o *index.Object, run []index.Piece) error {
 		entry.HasStat, entry.Stat = true, o.Stat()
 		entry.Stat.Weight = m.weight
 	}
-	m.addData(o, e, data)
-	return nil
+	m.addData(o, e, stored)
 }
 
 func (m *mover) moveApart(o *index.Object, run []index.Piece) error {

@@ -2,6 +2,8 @@
 // It reads the data, joins small extents that touch, and returns batches of records and entries for the
 // head to write. It writes nothing itself and changes no state, so a batch that is not written costs nothing.
 //
+// [Source.Join] does the same for one run of small extents, in whichever segments they lie.
+//
 // The copy never has more footprint than the original, unless [Limits.MaySplit] allows it.
 package move
 
@@ -74,7 +76,7 @@ func (s *Source) Gather(victim int, limits Limits) ([]*Batch, error) {
 	return m.batches, nil
 }
 
-// A mover is one call of Gather.
+// A mover is one call of Gather or Join.
 type mover struct {
 	*Source
 	Limits

@@ -3,6 +3,7 @@
 //
 //   - [Space] says whether a change fits, and how much room is free.
 //   - [Planner] says which segment to clean, and which spare becomes the next head.
+//   - [Joiner] says when small extents are joined to win room, and which.
 //
 // While it has a spare that takes data, the log can always go on, for three reasons.
 //
