@@ -32,7 +32,8 @@ func newBenchmarkCommand() *cobra.Command {
 
 It runs the standard workloads through a real mount of a modelled chip. Chip time
 is counted and not timed, so it does not depend on this machine. The exit code is
-1 if a target is missed.
+1 if a target is missed. The rows that count appended bytes (on an SST26WF040B)
+or round trips always run in process.
 
 The rows are ` + strings.Join(benchmark.RowNames(), ", ") + ".",
 		Example: `  flashfs benchmark
@@ -86,7 +87,15 @@ func runBenchmark(cmd *cobra.Command, names []string, flags benchmarkFlags) erro
 func measureRows(ctx context.Context, cmd *cobra.Command, rows []benchmark.Row, options benchmark.Options, table *report.Benchmark) error {
 	results := map[string]wear.Result{}
 	for _, row := range rows {
-		if _, done := results[row.Workload]; !done {
+		if row.Workload == "" {
+			bar := report.NewSpinner(cmd.ErrOrStderr(), row.Name)
+			options.Progress = bar.Add
+			var err error
+			row, err = row.Run(ctx, options)
+			if bar.Done(); err != nil {
+				return fmt.Errorf("%s: %w", row.Name, err)
+			}
+		} else if _, done := results[row.Workload]; !done {
 			bar := report.NewSpinner(cmd.ErrOrStderr(), row.Workload)
 			options.Progress = bar.Add
 			result, err := benchmark.Measure(ctx, row.Workload, options)

@@ -5,6 +5,7 @@ import (
 	"os"
 	"testing"
 
+	"github.com/flashfs/flashfs/ftl/wear"
 	"github.com/flashfs/flashfs/ftl/wear/workload"
 )
 
@@ -34,6 +35,26 @@ func TestEveryTargetIsMet(t *testing.T) {
 				}
 				report("%s is %.3f %s, and its target %g", row.Name, row.Figure(r), row.Unit, row.Target)
 			}
+		})
+	}
+}
+
+func TestRowsWithARunOfTheirOwnMeetTheirTargets(t *testing.T) {
+	for _, row := range Rows() {
+		if row.Workload != "" {
+			continue
+		}
+		t.Run(row.Name, func(t *testing.T) {
+			t.Parallel()
+			row, err := row.Run(t.Context(), Options{Seed: *seed})
+			if err != nil {
+				t.Fatal(err)
+			}
+			report, figure := t.Logf, row.Figure(wear.Result{})
+			if !row.AtLeastAsGood(figure, row.Target) {
+				report = t.Errorf
+			}
+			report("%s is %.3f %s, and its target %g", row.Name, figure, row.Unit, row.Target)
 		})
 	}
 }
