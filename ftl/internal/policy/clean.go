@@ -63,7 +63,13 @@ func (p *Planner) NextVictim(head *segments.Segment) *segments.Segment {
 	if spares := p.table.Counts().Spares; spares >= p.WantedSpares() || !p.CouldSpare(spares+2) {
 		return nil
 	}
-	return p.CheapestVictim(head)
+	victim := p.CheapestVictim(head)
+	// On a nearly full volume, the spare that slices win takes its room from the dead space that makes
+	// victims cheap. They then chase ever fuller victims, and it costs less to clean only at a roll.
+	if victim != nil && !p.roomy() && p.table.Counts().Retired == 0 && p.footprint(victim) > p.table.Usable*2/3 {
+		return nil
+	}
+	return victim
 }
 
 // CheapestVictim returns the segment with the least to move, apart from one, or nil.

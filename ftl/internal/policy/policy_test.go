@@ -79,3 +79,12 @@ func TestColdDataGoesToTheMostWornSpareOnceItLags(t *testing.T) {
 		t.Errorf("got %+v, %v, into segment %d", next, err, p.NextSpare().Index)
 	}
 }
+
+func TestSlicesDoNotChaseAVictimThatIsMostlyLive(t *testing.T) {
+	for size, cleaned := range map[int]bool{2300: true, 2900: false} {
+		v, p := filled(t, append(slices.Repeat([]int{3000}, 14), size)...)
+		if victim := p.NextVictim(v.Chip.All()[0]); (victim != nil) != cleaned {
+			t.Errorf("with %d live bytes in the cheapest segment: got %v", size, victim)
+		}
+	}
+}
