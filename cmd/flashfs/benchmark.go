@@ -73,7 +73,7 @@ func runBenchmark(cmd *cobra.Command, names []string, flags benchmarkFlags) erro
 		options.Mounter = place.Attach
 	}
 
-	table := &report.Benchmark{Mounted: !flags.inProcess, Seed: flags.seed}
+	table := &report.Benchmark{Mounted: !flags.inProcess, Seed: flags.seed, Workloads: []report.WorkloadCost{}}
 	failure := measureRows(ctx, cmd, rows, options, table)
 	if len(table.Rows) > 0 {
 		err = writeReport(cmd, flags.json, table)
