@@ -26,11 +26,11 @@ func readAll(v *chiptest.Volume, staged *stage.Stage) (string, error) {
 func TestStagedBytesLieOnTopOfCommittedOnes(t *testing.T) {
 	v := chiptest.New(t, "64KiB")
 	s, staged := v.Join(t, 0), stage.New(v.Index)
-	v.Write(t, s, 1, 0, []byte("aaaaaaaaaa"))
+	v.Write(t, s, 1, 0, []byte("aaaaaaaaaaaa"))
 	v.Write(t, s, 1, 2, []byte("bbb"))
 	staged.Apply(stage.Change{ID: 1, Resize: true, Size: 8, Offset: 4, Data: []byte("cc")})
-	staged.Apply(stage.Change{ID: 1, Offset: 9, Data: []byte("d")})
-	if got, err := readAll(v, staged); got != "aabbccaa\x00d" || err != nil {
+	staged.Apply(stage.Change{ID: 1, Resize: true, Size: 12, Offset: 9, Data: []byte("d")})
+	if got, err := readAll(v, staged); got != "aabbccaa\x00d\x00\x00" || err != nil {
 		t.Errorf("got %q, %v", got, err)
 	}
 }
