@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"path"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -141,21 +140,21 @@ func expectScan(t testing.TB, image []byte, want listing, when string) {
 	}
 }
 
-// unknowable matches what a scan, which is not told the borders, rightly cannot settle: the end of a
-// SPIFFS that does not record it, and whether a ruined block of littlefs's first pair was the newer.
-var unknowable = regexp.MustCompile(`^it does not record its size|^block [01] is ruined`)
-
 // expectEditable fails if the commands would refuse, for what a scan says, a volume that its store opens.
 func expectEditable(t testing.TB, image []byte, when string) {
 	t.Helper()
+	// The store was told where the volume ends, and a SPIFFS may not show that.
+	isOfSize := func(doubt string) bool { return strings.HasPrefix(doubt, "it does not record its size") }
 	scanned, err := dump.Scan(image, dump.Options{Raw: true})
 	must(t, err)
 	for _, r := range slices.Concat(scanned.FileSystems(), scanned.KeyStores()) {
-		reasons := r.LastingDoubts()
+		reasons := slices.DeleteFunc(r.LastingDoubts(), isOfSize)
 		for _, damage := range fsinfo.DamageOf(r.FS) {
-			reasons = append(reasons, damage.Err.Error())
+			if !errors.Is(damage.Err, edit.ErrLikePowerLoss) {
+				reasons = append(reasons, damage.Err.Error())
+			}
 		}
-		if reasons = slices.DeleteFunc(reasons, unknowable.MatchString); len(reasons) > 0 || r.Err != nil {
+		if len(reasons) > 0 || r.Err != nil {
 			t.Fatalf("%s: a scan would have the %s at %v refused: %q (%v)", when, r.Kind, r.Range, reasons, r.Err)
 		}
 	}
