@@ -67,10 +67,15 @@ func (c *Chip) askWitness() error {
 // checkID looks at an answer to 9Fh. A chip without power reads as all ones or all zeros,
 // and either could pass for data or for a register.
 func (c *Chip) checkID(answer []byte) error {
-	if id := idOf(answer); id != c.part.ID {
-		return fmt.Errorf("%w any more: the ID reads as %v, not %v; check the power and the wiring", ErrNoAnswer, id, c.part.ID)
+	id := idOf(answer)
+	if id == c.part.ID {
+		return nil
 	}
-	return nil
+	// A read that fails so does not end the writing, and the chip may come back as if its erase were over.
+	if !c.background.block.Empty() {
+		_ = c.losePower("it stopped answering during an erase") // for the calls that follow
+	}
+	return fmt.Errorf("%w any more: the ID reads as %v, not %v; check the power and the wiring", ErrNoAnswer, id, c.part.ID)
 }
 
 // checkPower fails if the chip is gone, or has started afresh since it was opened.

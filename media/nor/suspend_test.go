@@ -206,3 +206,27 @@ func TestPowerLostInASuspensionIsNotTakenForTheEndOfTheErase(t *testing.T) {
 		b.ForgetComplaints() // The driver cannot know at once.
 	})
 }
+
+// A VEN25QE32A comes back from a loss of power with nothing to show for it, so its absence is the only sign.
+func TestChipThatAReadFoundGoneHasNotFinishedItsErase(t *testing.T) {
+	for _, level := range []byte{0x00, 0xFF} {
+		for nth, reached := 1, true; reached; nth++ {
+			b := newBench(t, "VEN25QE32A", model.Options{})
+			chip, left := b.unlocked(), nth
+			b.startErase(chip, erasedBlock)
+			b.after = func(command *media.Command) error {
+				if left--; left <= 0 {
+					copy(command.In, bytes.Repeat([]byte{level}, len(command.In)))
+				}
+				return nil
+			}
+			err := chip.Read(0, make([]byte, 1))
+			b.after, reached = nil, left <= 0
+			b.PowerCycle()
+			if done, later := chip.AwaitErase(time.Minute); err != nil && (done || !errors.Is(later, nor.ErrPowerLost)) {
+				t.Errorf("all %02x from command %d on: done is %t, with %v, after %v", level, nth, done, later, err)
+			}
+			b.ForgetComplaints() // The driver cannot know at once.
+		}
+	}
+}
