@@ -136,7 +136,11 @@ func (c *Chip) endErase() error {
 	if err := c.dropEnable(); err != nil {
 		return err
 	}
-	err := c.checkPower()
+	var err error
+	// A loss that is known already has ended all writing, and must not keep locks from being put back.
+	if c.lost == nil {
+		err = c.checkPower()
+	}
 	if err == nil || errors.Is(err, ErrPowerLost) {
 		c.background.block = layout.Range{}
 	}

@@ -230,3 +230,27 @@ func TestChipThatAReadFoundGoneHasNotFinishedItsErase(t *testing.T) {
 		}
 	}
 }
+
+func TestLocksAreBackAfterPowerIsLostInASuspension(t *testing.T) {
+	for _, s := range suspenders {
+		b := newBench(t, s.part, model.Options{})
+		chip := b.open(nor.Options{})
+		whole, scheme := chip.Geometry().Whole(), protect.SchemeOf(chip.Part())
+		locks, err := scheme.Encode(protect.Locks{Write: layout.Merge(whole)})
+		check(t, errors.Join(err, chip.WriteLocks(locks)))
+		guard, err := protect.Open(chip, whole, protect.Overwrite)
+		check(t, err)
+		b.startErase(chip, erasedBlock)
+		b.after = func(command *media.Command) error {
+			if command.Opcode == 0x02 {
+				b.PowerCycle()
+			}
+			return nil
+		}
+		wantError(t, chip.Program(0, []byte{1}), nor.ErrPowerLost)
+		check(t, guard.Close())
+		equal(t, "locked", b.WriteLocked(erasedBlock), true)
+		_, err = chip.AwaitErase(0)
+		wantError(t, err, nor.ErrPowerLost)
+	}
+}
