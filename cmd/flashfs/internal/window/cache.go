@@ -24,6 +24,11 @@ type cache struct {
 	sectors    map[int64]*sector // by address
 	// readOnce is what was fetched since the last write, and that the next may rest on.
 	readOnce []layout.Range
+
+	// sum is that of the summed sectors. It is kept up to date, or each transaction would cost them all.
+	sum      undo.Sum
+	summed   layout.Ranges // and those of them that have changed since
+	unsummed []int64
 }
 
 type sector struct {
@@ -37,7 +42,7 @@ func (c *cache) sectorAt(address int64) *sector {
 	s := c.sectors[address]
 	if s == nil {
 		s = &sector{data: make([]byte, c.sectorSize), known: make([]bool, (c.sectorSize+pieceSize-1)/pieceSize)}
-		c.sectors[address] = s
+		c.sectors[address], c.unsummed = s, append(c.unsummed, address)
 	}
 	return s
 }
@@ -91,7 +96,11 @@ func (c *cache) store(address int64, data []byte) {
 		for piece := offset / pieceSize; piece*pieceSize < offset+done; piece++ {
 			s.known[piece] = true
 		}
-		s.sum, address, data = nil, address+done, data[done:]
+		if s.sum != nil {
+			c.sum.Add(*s.sum) // which takes it out again
+			s.sum, c.unsummed = nil, append(c.unsummed, address-offset)
+		}
+		address, data = address+done, data[done:]
 	}
 }
 
@@ -142,22 +151,25 @@ func (c *cache) witness(change *undo.Change) error {
 	if err := c.findLandmark(changing); err != nil {
 		return err
 	}
-	var ranges []layout.Range
-	for address, s := range c.sectors {
-		if changing[address] {
-			continue
+	var added, changed []layout.Range
+	for _, address := range c.unsummed {
+		r, s := layout.Span(address, c.sectorSize), c.sectorAt(address)
+		if err := c.fetch(r); err != nil {
+			return err
 		}
-		r := layout.Span(address, c.sectorSize)
 		if s.sum == nil {
-			if err := c.fetch(r); err != nil {
-				return err
-			}
 			s.sum = new(undo.SumOf(address, s.data))
+			c.sum.Add(*s.sum)
 		}
-		change.Sum.Add(*s.sum)
-		ranges = append(ranges, r)
+		added = append(added, r)
 	}
-	change.Witnesses = layout.Merge(ranges...)
+	c.summed, c.unsummed = c.summed.Union(added), nil
+	change.Sum = c.sum
+	for _, s := range change.Sectors {
+		change.Sum.Add(*c.sectorAt(s.Address).sum)
+		changed = append(changed, s.Range())
+	}
+	change.Witnesses = c.summed.Without(layout.Merge(changed...))
 	return nil
 }
 

@@ -8,6 +8,7 @@ package window
 import (
 	"fmt"
 	"maps"
+	"slices"
 
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/rewrite"
 	"github.com/flashfs/flashfs/cmd/flashfs/internal/undo"
@@ -48,10 +49,11 @@ func (w *Window) Learn(address int64, data []byte) {
 // Bounds returns where the window lies on the chip.
 func (w *Window) Bounds() layout.Range { return w.bounds }
 
-// Narrow shrinks the window to a part of its bounds, and forgets what it has read elsewhere.
+// Narrow shrinks the window to a part of its bounds before any write, and forgets what it has read elsewhere.
 func (w *Window) Narrow(bounds layout.Range) {
 	sectors := Sectors(w.device.Geometry(), bounds)
 	maps.DeleteFunc(w.sectors, func(address int64, _ *sector) bool { return address < sectors.Start || address >= sectors.End })
+	w.unsummed = slices.Collect(maps.Keys(w.sectors))
 	w.readOnce, w.bounds = layout.Merge(w.readOnce...).Intersect(layout.Merge(sectors)), bounds
 }
 
