@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"io"
 	"net"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -102,4 +104,39 @@ func TestChipWriteCostsNoMoreThanFlashroms(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestPutReadsAVolumeOnlyOnce(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, "SST26VF016B")
+	target, image := r.overTCP(), filepath.Join(t.TempDir(), "chip.img")
+	flashfs(t, "format", image, "--part", "SST26VF016B")
+	flashfs(t, "put", image, scratchFile(t, noise("old", layout.MiB)), "/old")
+	contents, err := os.ReadFile(image)
+	must(t, err)
+	r.poke(0, contents)
+
+	// The header of a segment in use is read to find the volume, and to open it.
+	headerReads := func(args ...string) (count int) {
+		const segment = 5 * 64 * layout.KiB
+		r.inject(func(out, in []byte) error {
+			const read, fastRead = 0x03, 0x0B
+			if len(out) >= 4 && (out[0] == read || out[0] == fastRead) &&
+				layout.Span(int64(out[1])<<16|int64(out[2])<<8|int64(out[3]), int64(len(in))).Contains(layout.Span(segment, 1)) {
+				r.with(func(*model.Chip) { count++ })
+			}
+			return nil
+		})
+		flashfs(t, args...)
+		r.inject(nil)
+		return count
+	}
+	ls, put := headerReads("ls", target), headerReads("put", target, scratchFile(t, []byte("new")), "/new")
+	if ls == 0 || put > ls {
+		t.Errorf("put reads a segment's header %d times, and ls %d times", put, ls)
+	}
+	if got := flashfs(t, "cat", target, "/new"); got != "new" {
+		t.Errorf("got %q", got)
+	}
+	r.checkNoComplaints()
 }

@@ -73,13 +73,16 @@ func ExplainLocked(err error) error {
 type opener func(media.Device, layout.Range, volume.Options) (*volume.Volume, error)
 
 func rehearse(t *target.Target, open opener, options volume.Options, way Change) error {
-	return rewrite.InOneRun(t.Device, func() error {
-		v, err := open(rehearsal.Of(t.Device), t.Window, aroundLocks(t, options))
-		if err != nil {
-			return fmt.Errorf("%s: %w", t.Name, err)
-		}
-		return try(t.Name, files.OfVolume(v), way)
+	// Not in one run: the real opening takes these reads over, and may erase on their word.
+	var v *volume.Volume
+	err := t.KeepReads(func() (err error) {
+		v, err = open(rehearsal.Of(t.Device), t.Window, aroundLocks(t, options))
+		return err
 	})
+	if err != nil {
+		return fmt.Errorf("%s: %w", t.Name, err)
+	}
+	return rewrite.InOneRun(t.Device, func() error { return try(t.Name, files.OfVolume(v), way) })
 }
 
 // try makes a change that leaves no trace if it fails, and closes system.

@@ -104,7 +104,9 @@ func (s search) blankVolume(m *scan.Map) (dump.Region, bool) {
 }
 
 func hasForeign(m *scan.Map) bool {
-	return slices.ContainsFunc(m.Regions, func(r dump.Region) bool { return r.Kind != scan.VolumeKind && (r.FS != nil || r.Salvage != nil || r.KeyStore) })
+	return slices.ContainsFunc(m.Regions, func(r dump.Region) bool {
+		return r.Kind != scan.VolumeKind && (r.FS != nil || r.Salvage != nil || r.KeyStore)
+	})
 }
 
 // isContested reports whether firmware may have made a volume of its own over a flashfs volume.

@@ -76,7 +76,7 @@ func openVolume(t *target.Target, options volume.Options) (*volume.Volume, error
 	if options.ReadOnly {
 		err = rewrite.InOneRun(t.Device, open)
 	} else {
-		err = open() // It erases on the word of what it reads, so no blank read goes unchecked.
+		err = t.ReuseReads(open) // It erases on the word of what it reads, so no blank read goes unchecked.
 	}
 	return guardVolume(t, v, err)
 }

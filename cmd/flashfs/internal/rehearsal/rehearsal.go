@@ -23,18 +23,33 @@ type device struct {
 	changed    map[int64][]byte // by address; nil for a sector that was erased and no more
 }
 
+// Read takes one command for each stretch that is unchanged, as a read of the original would.
 func (d *device) Read(address int64, p []byte) error {
-	return d.bySector(address, p, func(sector, offset int64, piece []byte) error {
-		switch data, changed := d.changed[sector]; {
-		case !changed:
-			return d.Device.Read(sector+offset, piece)
-		case data == nil:
-			copy(piece, d.blank)
-		default:
-			copy(piece, data[offset:])
+	done := int64(0)
+	err := d.bySector(address, p, func(sector, offset int64, piece []byte) error {
+		data, changed := d.changed[sector]
+		if !changed {
+			return nil
 		}
-		return nil
+		if data == nil {
+			data = d.blank
+		}
+		copy(piece, data[offset:])
+		unchanged := layout.Range{Start: done, End: sector + offset - address}
+		done = unchanged.End + int64(len(piece))
+		return d.readOriginal(address+unchanged.Start, p[unchanged.Start:unchanged.End])
 	})
+	if err != nil {
+		return err
+	}
+	return d.readOriginal(address+done, p[done:])
+}
+
+func (d *device) readOriginal(address int64, p []byte) error {
+	if len(p) == 0 {
+		return nil
+	}
+	return d.Device.Read(address, p)
 }
 
 func (d *device) Program(address int64, p []byte) error {

@@ -19,6 +19,7 @@ type gate struct {
 	busy     sync.Mutex
 	shut     atomic.Bool
 	unlocked atomic.Bool
+	echo     echo
 }
 
 // watch returns what ends the watching.
@@ -51,18 +52,26 @@ func (g *gate) pass(call func() error) error {
 	return call()
 }
 
+// change is pass for a call after which earlier reads may be out of date.
+func (g *gate) change(call func() error) error {
+	return g.pass(func() error {
+		g.echo = echo{}
+		return call()
+	})
+}
+
 func (g *gate) BusLimits() media.Limits { return g.limits }
 
 func (g *gate) Read(address int64, p []byte) error {
-	return g.pass(func() error { return g.Chip.Read(address, p) })
+	return g.pass(func() error { return g.echo.read(address, p, g.Chip.Read) })
 }
 
 func (g *gate) Program(address int64, p []byte) error {
-	return g.pass(func() error { return g.Chip.Program(address, p) })
+	return g.change(func() error { return g.Chip.Program(address, p) })
 }
 
 func (g *gate) Erase(r layout.Range) error {
-	return g.pass(func() error { return g.Chip.Erase(r) })
+	return g.change(func() error { return g.Chip.Erase(r) })
 }
 
 // StartErase needs no care at a signal: between calls the erase runs, and ends by itself. Putting
@@ -84,11 +93,11 @@ func (g *gate) AwaitErase(limit time.Duration) (done bool, err error) {
 }
 
 func (g *gate) EraseAround(r layout.Range) error {
-	return g.pass(func() error { return g.Chip.EraseAround(r) })
+	return g.change(func() error { return g.Chip.EraseAround(r) })
 }
 
 func (g *gate) CheckErase(window layout.Range, size int64) error {
-	return g.pass(func() error { return g.Chip.CheckErase(window, size) })
+	return g.change(func() error { return g.Chip.CheckErase(window, size) })
 }
 
 // rawDevice makes do with erases that take too much.
