@@ -77,7 +77,7 @@ func (g *gate) Erase(r layout.Range) error {
 // StartErase needs no care at a signal: between calls the erase runs, and ends by itself. Putting
 // the locks back waits for that.
 func (g *gate) StartErase(block layout.Range) (longest time.Duration, err error) {
-	err = g.pass(func() (err error) {
+	err = g.change(func() (err error) {
 		longest, err = g.Chip.StartErase(block)
 		return err
 	})
