@@ -140,12 +140,15 @@ func TestEveryCutOfAFileOperationLeavesAnAllowedState(t *testing.T) {
 var longRuns = []struct {
 	on   target
 	cuts int
+	step func(*run)
 }{
-	{tinySST25, 1500}, {leastOfSST26, 1500}, {middleOfVEN25, 1500}, {bootOfSST26, 600},
-	{topOfLargeSST26, 400}, {smallSST26, 400}, {largeSST26, 50}, {wholeVEN25, 50},
-	{tinySST25, 2000}, {leastOfSST26, 3000}, {middleOfVEN25, 2000}, {bootOfSST26, 1000},
-	{tinySST25, 2000}, {leastOfSST26, 2000}, {middleOfVEN25, 2000},
+	{tinySST25, 1500, mixed}, {leastOfSST26, 1000, logging}, {leastOfSST26, 1500, mixed}, {middleOfVEN25, 1500, mixed}, {bootOfSST26, 600, mixed},
+	{topOfLargeSST26, 400, mixed}, {smallSST26, 400, mixed}, {largeSST26, 50, mixed}, {wholeVEN25, 50, mixed},
+	{tinySST25, 2000, mixed}, {leastOfSST26, 3000, mixed}, {middleOfVEN25, 2000, logging}, {bootOfSST26, 1000, mixed},
+	{tinySST25, 2000, logging}, {leastOfSST26, 2000, logging}, {middleOfVEN25, 2000, mixed},
 }
+
+var mixed, logging = (*run).anything, (*run).anyLogging
 
 // The marks that pass the log from one segment to the next are a few of its many programs, and their
 // faults show only when an unstable bit reads one way, recovery is cut, and it reads the other way.
@@ -170,14 +173,14 @@ func TestCutsAtRandomInLongRunsLeaveAllowedStates(t *testing.T) {
 		long := longRuns[round%len(longRuns)]
 		planned += long.cuts
 		t.Run(fmt.Sprint(round, "/", long.on), func(t *testing.T) {
-			all.add(cutAtRandom(newRun(newRig(t, long.on), uint64(round)), long.cuts))
+			all.add(cutAtRandom(newRun(newRig(t, long.on), uint64(round)), long.cuts, long.step))
 			t.Logf("seed %d, so far %v", *seed, all)
 		})
 	}
 }
 
 // cutAtRandom spreads cuts over a run that writes several times the size of the window.
-func cutAtRandom(r *run, cuts int) tally {
+func cutAtRandom(r *run, cuts int, step func(*run)) tally {
 	programSize := r.programSize()
 	oneIn := 1 + int(8*r.window.Size()/programSize)/cuts
 	erasesOneIn := 2 + int(r.window.Size()/(2*KiB))/cuts
@@ -196,7 +199,7 @@ func cutAtRandom(r *run, cuts int) tally {
 	})
 	for c.total() < cuts {
 		c.survivor = nil
-		if r.anything(); r.random.IntN(8) == 0 {
+		if step(r); r.random.IntN(8) == 0 {
 			r.resumeAfterCut()
 		}
 	}

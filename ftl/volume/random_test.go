@@ -69,6 +69,25 @@ func (r *run) anything() {
 	}
 }
 
+// anyLogging mostly appends small synced records, so that the volume fills up and joins them.
+func (r *run) anyLogging() {
+	name := pick(r.random, "log", "log", "events")
+	switch file := r.files[name]; {
+	case r.random.IntN(16) == 0:
+		r.anything()
+	case file == nil:
+		r.save(name, r.anyData(1))
+	case !file.mode.IsRegular():
+		r.unlink(name)
+	default:
+		refusals := r.refusals
+		r.patch(name, len(file.data), r.anyData(1+r.random.IntN(pick(r.random, 24, 100, 400))))
+		if r.refusals > refusals && r.random.IntN(4) == 0 {
+			r.unlink(r.anyEntry())
+		}
+	}
+}
+
 func (r *run) anyFile() string {
 	return pick(r.random, r.paths(func(*fileState) bool { return true })...)
 }

@@ -50,5 +50,5 @@ func TestAHeadWhoseEraseZeroedOnlyItsBlankIsNotKept(t *testing.T) {
 func TestAVictimThatIsHurtOnlyAmongItsSlotsIsNotKept(t *testing.T) {
 	defer func(chosen uint64) { *seed = chosen }(*seed)
 	*seed = 14
-	cutAtRandom(newRun(newRig(t, smallSST26), 80), 400)
+	cutAtRandom(newRun(newRig(t, smallSST26), 80), 400, mixed)
 }
