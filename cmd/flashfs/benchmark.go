@@ -32,8 +32,9 @@ func newBenchmarkCommand() *cobra.Command {
 
 It runs the standard workloads through a real mount of a modelled chip. Chip time
 is counted and not timed, so it does not depend on this machine. The exit code is
-1 if a target is missed. The rows that count appended bytes (on an SST26WF040B)
-or round trips always run in process.
+1 if a target is missed. lifetime and the rows that count appended bytes use an
+SST26WF040B, and slowstall is stall on a VEN25QE32A. The rows of appended bytes
+and of round trips always run in process.
 
 The rows are ` + strings.Join(benchmark.RowNames(), ", ") + ".",
 		Example: `  flashfs benchmark

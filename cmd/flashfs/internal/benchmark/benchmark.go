@@ -18,6 +18,7 @@ import (
 const (
 	standardPart = "SST26VF032BEUI"
 	lifetimePart = "SST26WF040B"
+	slowPart     = "VEN25QE32A" // whose erase takes half a second
 	// FirstFile is the file of the tree that is read to end the mount row.
 	FirstFile = "encoding.go"
 )
@@ -61,6 +62,7 @@ func Rows() []Row {
 			figure: func(r wear.Result) float64 { return milliseconds(r.MountTime) }},
 		{Name: "stall", Unit: "ms", Workload: "log", Decimals: 1, Target: 5,
 			figure: func(r wear.Result) float64 { return milliseconds(r.WorstStall) }},
+		{Name: "slowstall", Unit: "ms", Decimals: 1, Target: 20, ownRun: stallOn(slowPart)},
 		{Name: "lifetime", Workload: "wear", Decimals: 2, MoreIsBest: true, Peers: peers{0.20, 0.24, 0.36, 0.49, 0, 0.25}, Target: 0.85,
 			figure: wear.Result.Lifetime},
 		{Name: "fill", Unit: "%", Workload: "fill", Decimals: 1, MoreIsBest: true, Peers: peers{99.5, 99.5, 96.7, 93.8, 67.3, 90.1}, Target: 95,

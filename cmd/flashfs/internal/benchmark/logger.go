@@ -212,3 +212,18 @@ func nearlyFull(name string, percent int64) func(context.Context, Options) (floa
 		return result.Stats.ChipTime().Seconds(), err
 	}
 }
+
+// stallOn measures the slowest call of the log workload on another part.
+func stallOn(partName string) func(context.Context, Options) (float64, error) {
+	return func(ctx context.Context, o Options) (float64, error) {
+		e, err := experiment("log", o)
+		if err == nil {
+			e.Part, err = parts.ByName(partName)
+		}
+		if err != nil {
+			return 0, err
+		}
+		result, err := run(ctx, e)
+		return milliseconds(result.WorstStall), err
+	}
+}

@@ -81,7 +81,7 @@ func (b *Benchmark) WriteText(to io.Writer) error {
 	if b.Mounted {
 		way = "through a mount"
 	}
-	fmt.Fprintf(&text, "Chip time on a model of the SST26VF032BEUI (lifetime: SST26WF040B), %s, seed %d\n\n", way, b.Seed)
+	fmt.Fprintf(&text, "Chip time on a model of the SST26VF032BEUI (see --help for rows on other parts), %s, seed %d\n\n", way, b.Seed)
 	writeColumns(&text, b.figures())
 	text.WriteString(`
 * is ahead of flashfs; - had no room, or was not measured. The peers' figures were recorded earlier.
