@@ -4,7 +4,7 @@ import (
 	"github.com/flashfs/flashfs/ftl/internal/fault"
 )
 
-// joinSlice joins one run of small extents, as far as it fits the head and the budget. Nothing may be staged.
+// joinSlice joins one run of small extents, as far as it fits the head and the budget.
 func (l *Log) joinSlice(budget int) error {
 	run := l.joiner.NextRun()
 	if run == nil {
@@ -22,24 +22,30 @@ func (l *Log) joinSlice(budget int) error {
 }
 
 // joinUntil joins small extents until there is enough room, or fails with [ErrNoSpace] if no more
-// can be won. Nothing may be staged, unless there is enough already.
+// can be won without taking the room that staged changes were promised.
 func (l *Log) joinUntil(enough func() bool) error {
 	for searched := false; !enough(); {
 		if l.joiner.NextRun() == nil {
 			if searched {
-				l.joiner.Exhausted()
+				if l.stage.Empty() { // or else larger joins may still win more
+					l.joiner.Exhausted()
+				}
 				return ErrNoSpace
 			}
 			l.joiner.BeginUrgentPass()
 			searched = true
 			continue
 		}
+		budget := l.joiner.Budget(l.stage, l.head)
+		if budget == 0 {
+			return ErrNoSpace
+		}
 		err := fault.Retry(func() error {
 			// The average segment keeps its slack, so cleaning can leave that much.
 			if err := l.makeRoom(l.chip.Slack); err != nil {
 				return err
 			}
-			return l.joinSlice(l.chip.Usable)
+			return l.joinSlice(budget)
 		})
 		if err != nil {
 			return err

@@ -149,3 +149,42 @@ func TestCutsDuringJoiningLoseNothing(t *testing.T) {
 	}
 	t.Logf("%d cuts in %d steps that joined", c.cuts, joins)
 }
+
+func TestRewriteStaysHeldWhileJoiningCanMakeRoom(t *testing.T) {
+	for _, chunk := range []int{8000, 1000} {
+		r := newRigOn(t, smallChip(64*layout.KiB), Options{})
+		settings, log := r.create(r.noise(8000)), r.create(nil)
+		for r.Usage().Free > 6500 {
+			r.write(log, len(r.want[log].data), r.noise(16))
+		}
+		old := r.want
+		r.check(r.Hold(settings))
+		r.check(r.change(Change{ID: settings, Resize: true}))
+		for at := 0; at < 16_000; at += chunk {
+			r.check(r.change(Change{ID: settings, Offset: int64(at), Data: r.noise(chunk)}))
+		}
+		cut := r.onClone()
+		cut.want = old
+		cut.crash()
+		r.reopen()
+	}
+}
+
+func TestJoiningKeepsTheRoomOfAHeldObject(t *testing.T) {
+	for _, size := range []int64{16 * layout.KiB, 64 * layout.KiB} {
+		r := newRigOn(t, smallChip(size), Options{})
+		held, logs := r.create(nil), []ID{r.create(nil), r.create(nil)}
+		for range 60 * *cutRounds {
+			r.check(r.Hold(held))
+			r.check(r.change(Change{ID: held, Resize: true}))
+			for range r.rng.IntN(80) {
+				if r.logStep(logs); r.rng.IntN(8) == 0 {
+					r.check(unlessShortOfRoom(r.change(Change{ID: held, Offset: int64(len(r.want[held].data)), Data: r.noise(r.rng.IntN(int(size / 16)))})))
+				}
+			}
+			r.Unhold(held)
+			r.check(r.Commit())
+		}
+		r.crash()
+	}
+}

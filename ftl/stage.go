@@ -120,13 +120,20 @@ func (l *Log) admit(request policy.Request) error {
 			return err
 		}
 	}
+	enough := func() bool { return l.planner.WithinCapacity(l.stage.Need(), request) }
+	// A hold is given up only if joining cannot make room for both the old and the new contents.
+	if !l.stage.Empty() {
+		if err := unlessShortOfRoom(l.joinUntil(enough)); err != nil {
+			return err
+		}
+	}
 	if !l.planner.Admits(l.stage, request, l.head) {
 		l.stage.UnholdAll()
 		if err := l.Commit(); err != nil {
 			return err
 		}
 	}
-	return l.joinUntil(func() bool { return l.planner.WithinCapacity(l.stage.Need(), request) })
+	return l.joinUntil(enough)
 }
 
 // WriteAt stages p at offset, and sets both of the object's times to now. If not all of p fits, it

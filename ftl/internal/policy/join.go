@@ -75,6 +75,20 @@ func (j *Joiner) beginPass(urgent bool) {
 // Exhausted notes that a whole pass has not won enough, so that none begins until the log has changed.
 func (j *Joiner) Exhausted() { j.exhaustedAt = j.index.ExtentsAdded() }
 
+// Budget returns how much footprint one join may write, so that what is staged is still sure to fit, or 0.
+func (j *Joiner) Budget(staged *stage.Stage, head Head) int {
+	if staged.Empty() {
+		return j.table.Usable
+	}
+	for budget := j.table.Usable; budget >= j.table.Slack; budget /= 2 {
+		// A head with less than the slack is left for the next, and that much of it is lost.
+		if j.SureToFit(staged.Need().Plus(stage.Need{Data: budget + j.table.Slack}), head) {
+			return budget
+		}
+	}
+	return 0
+}
+
 // NextRun returns the pieces to join next, or nil at the end of the pass. Each is a whole extent.
 func (j *Joiner) NextRun() []index.Piece {
 	for ; len(j.queue) > 0; j.queue, j.offset = j.queue[:len(j.queue)-1], 0 {
