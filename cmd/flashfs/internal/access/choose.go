@@ -35,18 +35,13 @@ func (r Request) connectInPlace(mode target.Mode) (*target.Target, *foreign, err
 // volume that nothing overlaps is meant whatever else the target holds.
 func (s search) inPlace() (own layout.Range, other *foreign, err error) {
 	var suspects []suspect
-	findOnDemand := func() {
-		if suspects, err = s.suspects(); err == nil {
-			other, err = s.onDemand(suspects)
-		}
-	}
 	if s.isNarrowed() && !s.AnyFormat {
-		if findOnDemand(); err != nil || other != nil {
+		if suspects, other, err = s.withoutScan(); err != nil || other != nil {
 			return own, other, err
 		}
 	}
 	missing := ftl.ErrNoVolume // or a reason that says more
-	if s.Flags.Partition == "" && s.Flags.Kind == "" && !s.t.IsPlain() {
+	if s.goesByLabels() {
 		switch own, missing = locateVolume(s.t, s.Flags); {
 		case missing == nil:
 			if contested, err := s.isContested(own); err != nil || !contested {
@@ -55,28 +50,46 @@ func (s search) inPlace() (own layout.Range, other *foreign, err error) {
 		case !errors.Is(missing, ftl.ErrNoVolume) || s.AnyFormat:
 			return own, nil, missing
 		case !s.isNarrowed():
-			if findOnDemand(); err != nil || other != nil {
+			if suspects, other, err = s.withoutScan(); err != nil || other != nil {
 				return own, other, err
 			}
 		}
 	}
+	return s.inPlaceByScan(suspects, missing)
+}
+
+// goesByLabels reports whether the labels of a flashfs volume are enough to tell that it is meant.
+func (s search) goesByLabels() bool {
+	return s.Flags.Partition == "" && s.Flags.Kind == "" && !s.t.IsPlain()
+}
+
+// inPlaceByScan is given the reason why the labels showed no flashfs volume, or nil if they did show one.
+func (s search) inPlaceByScan(suspects []suspect, missing error) (own layout.Range, other *foreign, err error) {
 	m, chosen, err := s.scanned(suspects)
+	if m == nil {
+		return own, nil, err
+	}
 	if empty, found := s.blankVolume(m); found && err != nil {
 		chosen, err = empty, nil
 	}
 	switch {
-	case m != nil && err != nil && missing != nil && s.Flags.Partition == "" && s.Flags.Kind == "" && m.Verbatim && !s.t.IsPlain() && !hasForeign(m):
-		return own, nil, explainNoVolume(s.t, s.Flags, missing)
+	case err != nil && missing != nil && s.goesByLabels() && m.Verbatim && !hasForeign(m):
+		err = explainNoVolume(s.t, s.Flags, missing)
 	case err != nil:
-		return own, nil, err
 	case chosen.Kind == scan.VolumeKind:
 		own, err = s.ownAt(m, chosen, missing)
-		return own, nil, err
 	case s.AnyFormat:
-		return own, nil, ftl.ErrNoVolume
+		err = ftl.ErrNoVolume
+	default:
+		other, err = s.editableAt(m, chosen)
 	}
+	return own, other, err
+}
+
+// editableAt returns a foreign volume if it may be written, and tells the user what is odd about it.
+func (s search) editableAt(m *scan.Map, chosen dump.Region) (*foreign, error) {
 	if err := s.checkEditable(m, chosen); err != nil {
-		return own, nil, err
+		return nil, err
 	}
 	for _, note := range m.Notes(chosen, s.Flags) {
 		s.Console.Notef("%s", note)
@@ -84,13 +97,12 @@ func (s search) inPlace() (own layout.Range, other *foreign, err error) {
 	if damage := onlyDamage(chosen, edit.ErrLikePowerLoss); damage != nil {
 		s.Console.Warnf("%v, and firmware passes over it", errors.Unwrap(damage))
 	}
-	other, err = s.foreignAt(m, chosen)
-	return own, other, err
+	return s.foreignAt(m, chosen)
 }
 
 // blankVolume returns the empty volume that firmware would see in the partition that the flags name.
 func (s search) blankVolume(m *scan.Map) (dump.Region, bool) {
-	if m == nil || s.Flags.Partition == "" || s.Flags.HasWindow() {
+	if s.Flags.Partition == "" || s.Flags.HasWindow() {
 		return dump.Region{}, false
 	}
 	for _, p := range m.Partitions {

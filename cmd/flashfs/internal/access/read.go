@@ -45,11 +45,8 @@ func (s search) openToRead(options volume.Options) (*Opened, error) {
 			return s.openChosen(nil, options)
 		}
 	}
-	suspects, err := s.suspects()
+	suspects, other, err := s.withoutScan()
 	if err != nil {
-		return nil, s.finish(s.t, err)
-	}
-	if other, err := s.onDemand(suspects); err != nil {
 		return nil, s.finish(s.t, err)
 	} else if other != nil {
 		return s.openForeign(s.t, other, options)

@@ -96,6 +96,16 @@ func markedAs(flash edit.Flash, wanted func(edit.Format) bool) (marked []edit.Fo
 	return marked, nil
 }
 
+// withoutScan returns the suspects, and their volume if that can be opened on demand.
+func (s search) withoutScan() ([]suspect, *foreign, error) {
+	suspects, err := s.suspects()
+	if err != nil {
+		return nil, nil, err
+	}
+	other, err := s.onDemand(suspects)
+	return suspects, other, err
+}
+
 // onDemand returns the volume of the only suspect, if it can be trusted without a scan, or else nil.
 func (s search) onDemand(suspects []suspect) (*foreign, error) {
 	if len(suspects) != 1 || s.Flags.Kind != "" || s.Flags.Salvage || s.Thorough || s.Flags.Partition != "" && s.Flags.HasWindow() {
@@ -143,11 +153,7 @@ func (s search) scanned(suspects []suspect) (*scan.Map, dump.Region, error) {
 		if err != nil {
 			return nil, dump.Region{}, err
 		}
-		// What seems to be damaged or to go on may only lack what was not read.
-		isWhole := func(r dump.Region) bool { return s.survey.Has(r.Range) && !r.Damaged() && len(r.Doubts) == 0 }
-		chosen, err := m.Choose(s.Flags)
-		if all := m.FileSystems(); err == nil && isWhole(chosen) && (!chosen.KeyStore || s.Flags.Partition != "" || s.Flags.Size != 0) ||
-			err != nil && len(all) > 1 && !s.isNarrowed() && !slices.ContainsFunc(all, func(r dump.Region) bool { return !isWhole(r) }) {
+		if chosen, err := m.Choose(s.Flags); s.isFinal(m, chosen, err) {
 			return m, chosen, err
 		}
 	}
@@ -157,6 +163,18 @@ func (s search) scanned(suspects []suspect) (*scan.Map, dump.Region, error) {
 	}
 	chosen, err := m.Choose(s.Flags)
 	return m, chosen, err
+}
+
+// isFinal reports whether the outcome of a choice would be the same if all of the chip were read.
+func (s search) isFinal(m *scan.Map, chosen dump.Region, err error) bool {
+	// What seems to be damaged or to go on may only lack what was not read.
+	mayLack := func(r dump.Region) bool { return !s.survey.Has(r.Range) || r.Damaged() || len(r.Doubts) > 0 }
+	if err != nil {
+		several := m.FileSystems()
+		return len(several) > 1 && !s.isNarrowed() && !slices.ContainsFunc(several, mayLack)
+	}
+	// A key store is meant only if the window holds nothing else.
+	return !mayLack(chosen) && (!chosen.KeyStore || s.Flags.Partition != "" || s.Flags.Size != 0)
 }
 
 // mapOf maps at least the ranges.
