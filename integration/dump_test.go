@@ -31,7 +31,7 @@ func TestOtherPeoplesImagesAreExtractedAndMountedWithNoFlags(t *testing.T) {
 	}
 }
 
-func TestPartitionsChooseAndForeignVolumesAreNotWritten(t *testing.T) {
+func TestPartitionsChooseWhatIsReadAndWritten(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	// The second program slot is blank, and becomes a volume of our own.
@@ -51,12 +51,15 @@ func TestPartitionsChooseAndForeignVolumesAreNotWritten(t *testing.T) {
 		if got := flashfs(t, "ls", s.image, choice); !strings.Contains(got, "fluid_dial.png") {
 			t.Errorf("%s has %q", choice, got)
 		}
-		flashfsFails(t, "holds littlefs at 0x290000", "mkdir", s.image, "/new", choice)
-		flashfsFails(t, "holds littlefs at 0x290000", "mount", s.image, s.dir, "--log", s.log, choice)
 	}
 	flashfsFails(t, `no file system in partition "nvs"`, "ls", s.image, "--partition", "nvs")
 	flashfsFails(t, "it has nvs, otadata", "ls", s.image, "--partition", "data")
 	s.sh("cmp chip.img before.img")
+
+	// With no flags, a change goes to the flashfs volume, as in the first release.
+	s.sh(`flashfs mkdir chip.img /own; flashfs mkdir chip.img /a --partition spiffs; flashfs mkdir chip.img /a/b --offset 0x290000
+		test "$(flashfs ls chip.img --partition app1 | xargs)" = "mine own"
+		test "$(flashfs ls chip.img /a --partition spiffs)" = b`)
 }
 
 func TestOwnVolumeSurvivesEveryWayOfBringingADump(t *testing.T) {
@@ -134,5 +137,5 @@ func TestForeignVolumeIsReadFromALiveChip(t *testing.T) {
 	if got := flashfs(t, "inspect", chip); !strings.Contains(got, "SST26WF080B") || !strings.Contains(got, "FAT12 at 0x0: 4 files") {
 		t.Errorf("the map is\n%s", got)
 	}
-	flashfsFails(t, "holds FAT12", "mkdir", chip, "/new")
+	flashfsFails(t, "holds FAT12", "check", "--repair", chip)
 }

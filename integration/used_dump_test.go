@@ -71,7 +71,7 @@ func TestCheckTakesEveryFormThatGetDoes(t *testing.T) {
 		if got := attempt(t, command(t, binary, "check", hex)); got.code != code || strings.Contains(got.stdout, "--repair") {
 			t.Errorf("%s: %+v", path, got)
 		}
-		flashfsFails(t, "read it with ls", "check", "--repair", hex)
+		flashfsFails(t, "can be read with ls", "check", "--repair", hex)
 	}
 }
 

@@ -39,7 +39,7 @@ func (r Request) OnVolume(options volume.Options, work func(*target.Target, *vol
 		return err
 	}
 	if other != nil {
-		return r.finish(t, foreignError{fmt.Errorf("%s holds %s at %#x, and this takes a flashfs volume", r.Name, other.region.Kind, other.region.Start)})
+		return r.finish(t, foreignError{fmt.Errorf("%s holds %s at %#x, and only a flashfs volume can be repaired or have locked files", r.Name, other.region.Kind, other.region.Start)})
 	}
 	v, err := openVolume(t, options)
 	opened, err := r.opened(t, v, err)
