@@ -45,6 +45,9 @@ type Options struct {
 
 // A Log is an open volume's store of objects.
 type Log struct {
+	// Volume is what the labels say, for callers to read. The log itself goes by its chip's shape.
+	wire.Volume
+
 	options Options
 
 	chip    *segments.Chip
@@ -85,7 +88,7 @@ func Open(device media.Device, window layout.Range, options Options) (*Log, erro
 
 func newLog(device media.Device, window layout.Range, volume wire.Volume, options Options) *Log {
 	table := segments.NewTable(shape.Of(volume, window), segments.Locks{Unwritable: options.Unwritable, Unreadable: options.Unreadable}, options.Logger)
-	l := &Log{options: options, chip: segments.NewChip(device, table), index: index.New(table.Shape, table.CanPointInto)}
+	l := &Log{Volume: volume, options: options, chip: segments.NewChip(device, table), index: index.New(table.Shape, table.CanPointInto)}
 	l.stage = stage.New(l.index)
 	l.reader = stream.NewReader(l.chip.Reader, l.index)
 	l.source = move.NewSource(l.chip.Table, l.index, l.reader)
