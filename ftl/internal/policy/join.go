@@ -39,14 +39,14 @@ type Joiner struct {
 // NewJoiner returns a joiner that is not in a pass.
 func NewJoiner(space Space) *Joiner { return &Joiner{Space: space} }
 
-// Due reports whether a slice of joining should be done now. A pass begins when less than a segment is
-// free, and ends early once a quarter of the volume is.
+// Due reports whether a slice of joining should be done now. A pass begins when less than a quarter of
+// a segment is free, and ends early once a quarter of the volume is.
 func (j *Joiner) Due() bool {
 	free, capacity := j.Free(stage.Need{}), j.capacityOf(j.table.Counts().Good)
 	switch {
 	case free >= capacity/4:
 		j.queue = nil
-	case len(j.queue) == 0 && free < min(j.table.Usable, capacity/8) && j.index.ExtentsAdded() >= j.searchAt:
+	case len(j.queue) == 0 && free < min(j.table.Usable/4, capacity/8) && j.index.ExtentsAdded() >= j.searchAt:
 		j.beginPass(false)
 	}
 	return len(j.queue) > 0
