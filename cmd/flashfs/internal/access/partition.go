@@ -50,7 +50,7 @@ func (s search) partitions() ([]dump.Partition, error) {
 	if !target.IsFile(s.Name) {
 		return s.survey.Partitions()
 	}
-	d, err := scan.WithoutOwn(s.Name)
+	d, err := s.others()
 	if err != nil {
 		return nil, err
 	}

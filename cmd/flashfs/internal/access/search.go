@@ -21,11 +21,13 @@ type search struct {
 	t      *target.Target
 	survey *scan.Survey
 	labels func() ([]ftl.Found, error) // the flashfs volumes of all the target
+	others func() (*dump.Dump, error)  // all else that a file holds
 }
 
 func (r Request) searchOn(t *target.Target) search {
 	labels := sync.OnceValues(func() ([]ftl.Found, error) { return locate(t.Device, t.Device.Geometry().Whole()) })
-	return search{r, t, scan.NewSurvey(r.Console, t), labels}
+	others := sync.OnceValues(func() (*dump.Dump, error) { return scan.WithoutOwn(r.Name) })
+	return search{r, t, scan.NewSurvey(r.Console, t), labels, others}
 }
 
 func (s search) isNarrowed() bool { return s.Flags.HasWindow() || s.Flags.Partition != "" }
@@ -192,7 +194,7 @@ func (s search) mapOf(ranges ...layout.Range) (*scan.Map, error) {
 // of r and of each partition there.
 func (s search) othersIn(r layout.Range, partitions []dump.Partition) (names []string, err error) {
 	if target.IsFile(s.Name) {
-		d, err := scan.WithoutOwn(s.Name)
+		d, err := s.others()
 		if err != nil {
 			return nil, err
 		}
