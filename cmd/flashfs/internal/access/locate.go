@@ -1,7 +1,6 @@
 package access
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"strings"
@@ -97,7 +96,7 @@ func IsBlank(device media.Device, r layout.Range) (bool, error) {
 	buffer := make([]byte, 64*layout.KiB)
 	for address := r.Start; address < r.End; address += int64(len(buffer)) {
 		piece := buffer[:min(int64(len(buffer)), r.End-address)]
-		if err := device.Read(address, piece); err != nil || bytes.Count(piece, []byte{0xFF}) < len(piece) {
+		if err := device.Read(address, piece); err != nil || !rewrite.IsErased(piece) {
 			return false, err
 		}
 	}

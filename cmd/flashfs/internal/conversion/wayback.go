@@ -3,10 +3,10 @@ package conversion
 import (
 	"fmt"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/flashfs/flashfs/cmd/flashfs/internal/report"
 	"github.com/flashfs/flashfs/layout"
 	"github.com/flashfs/flashfs/layout/dump/container"
 )
@@ -34,15 +34,10 @@ func (j *job) wayBack(in container.File, window layout.Range) string {
 	return command + " --like " + forShell(j.In.Path)
 }
 
-var plainWord = regexp.MustCompile(`^[\w./+,:@%=-]+$`)
-
 // forShell returns a word that a shell passes on as the name of the file at path.
 func forShell(path string) string {
 	if strings.HasPrefix(path, "-") && path != standardStream {
 		path = "./" + path
 	}
-	if plainWord.MatchString(path) {
-		return path
-	}
-	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+	return report.ShellWord(path)
 }

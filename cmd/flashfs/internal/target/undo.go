@@ -15,7 +15,7 @@ func UndoPlace(name string) undo.Place {
 }
 
 // PutBack undoes a change to the target that was interrupted, and says so. Where it cannot, it only
-// warns: the command that follows may be the one that rescues the files.
+// warns: the command that follows may be the one that rescues the files. The flags are from [FlagsOf].
 func PutBack(user console.Console, name string, flags Flags) {
 	place := UndoPlace(name)
 	for _, path := range place.Pending() {
@@ -42,7 +42,7 @@ func PutBack(user console.Console, name string, flags Flags) {
 }
 
 func settle(name string, flags Flags, place undo.Place, path string) (undo.Outcome, error) {
-	t, err := ConnectAny(name, Flags{Part: flags.Part, Speed: flags.Speed, Unlock: flags.Unlock}, ReadWrite)
+	t, err := ConnectAny(name, flags, ReadWrite)
 	if err != nil {
 		return undo.Outcome{}, err
 	}
