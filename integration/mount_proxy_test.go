@@ -3,10 +3,14 @@ package integration
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -78,6 +82,26 @@ func TestAMountIsNotBusyOnceAFileWithARefusedWriteIsClosed(t *testing.T) {
 	}
 }
 
+// awaitStopped returns once SIGSTOP has reached every thread. Until then one may still answer a request.
+func awaitStopped(t *testing.T, pids []int) {
+	t.Helper()
+	runs := func(stat string) bool {
+		text, err := os.ReadFile(stat)
+		return err == nil && !bytes.Contains(text, []byte(") T "))
+	}
+	for _, pid := range pids {
+		for deadline := time.Now().Add(commandTimeout); ; time.Sleep(time.Millisecond) {
+			threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid))
+			if must(t, err); !slices.ContainsFunc(threads, runs) {
+				break
+			}
+			if time.Now().After(deadline) {
+				t.Fatalf("process %d does not stop", pid)
+			}
+		}
+	}
+}
+
 func TestALockGivesUpOnAProxyThatGetsNowhere(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
@@ -88,6 +112,7 @@ func TestALockGivesUpOnAProxyThatGetsNowhere(t *testing.T) {
 
 	children := childrenOf(daemon.Process.Pid)
 	signalAll(unix.SIGSTOP, children...)
+	awaitStopped(t, children)
 	err := setLock(file.Name(), "write", "0")
 	signalAll(unix.SIGCONT, children...)
 	checkErrno(t, "unlocking", err, syscall.EBUSY)
